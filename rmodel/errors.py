@@ -1,0 +1,89 @@
+"""Errors for bad input. Each gives the fault and, where known, its place and remedy."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Self
+
+_EXCERPT_WIDTH = 100
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelled out, so that it cannot drive a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in text)
+
+
+@dataclass(frozen=True)
+class Span:
+    """A stretch of one source line. Lines and columns count from 1."""
+
+    file: str
+    line: int
+    column: int
+    length: int
+    line_text: str
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}:{self.column}"
+
+    @property
+    def text(self) -> str:
+        return self.line_text[self.column - 1 : self.column - 1 + self.length]
+
+    def excerpt(self) -> str:
+        """The line, cut to a readable width, with carets under the span."""
+        line = self.line_text.replace("\t", " ").rstrip()
+        start = self.column - 1
+        left = max(start - _EXCERPT_WIDTH // 2, 0) if len(line) > _EXCERPT_WIDTH else 0
+        right = left + _EXCERPT_WIDTH
+        before = ("..." + line[left:start]) if left else line[:start].ljust(start).lstrip()
+        before, rest = printable(before), printable(line[start:right])
+        carets = "^" * max(min(self.length, len(rest)), 1)
+        return f"  {before}{rest}{'...' if len(line) > right else ''}\n  {' ' * len(before)}{carets}"
+
+
+class ModelError(Exception):
+    """Bad input: a mistake in a model, its data or the options."""
+
+    def __init__(self, message: str, remedy: str | None = None, span: Span | None = None) -> None:
+        super().__init__(message)
+        self.message = message
+        self.remedy = remedy
+        self.span = span
+
+    def at(self, span: Span | None) -> Self:
+        """Give the error a place, unless it has a closer one already."""
+        self.span = self.span or span
+        return self
+
+    def __str__(self) -> str:
+        lines = [printable(f"{self.span}: {self.message}" if self.span else self.message)]
+        if self.span:
+            lines.append(self.span.excerpt())
+        if self.remedy:
+            lines.append(printable(self.remedy))
+        return "\n".join(lines)
+
+
+class ParseError(ModelError):
+    """Text that is not in the language, or that could be read in two ways."""
+
+
+class ShapeError(ModelError):
+    """Sizes that do not fit together, or that cannot be inferred."""
+
+
+class DataError(ModelError):
+    """A data file or value that is missing, unreadable or not what the model needs."""
+
+
+class DomainError(ModelError):
+    """An expression that has no finite value where it is needed."""
+
+
+class OptionError(ModelError):
+    """An option with a bad value."""
+
+
+class LimitError(ModelError):
+    """Input past one of the stated limits."""

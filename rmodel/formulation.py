@@ -1,0 +1,72 @@
+"""A model with its data bound and every size known: what the parser and the builder both make."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from rmodel.arrays import Array, Shape
+from rmodel.errors import Span
+from rmodel.expressions import Node
+from rmodel.manifolds import Manifold
+
+Relation = Literal["==", "<=", ">="]
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    name: str
+    node: Node
+    manifold: Manifold
+    """For a family, the manifold of all its members together. Its shape is the one that users see."""
+    init: Array | None = None
+    span: Span | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    left: Node
+    relation: Relation
+    right: Node
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """One statement. The multipliers of a chain such as `0 <= x <= 1` are stacked, one link after the other."""
+
+    name: str
+    links: tuple[Comparison, ...]
+    shape: Shape
+    """Of one link's multipliers, as users see them."""
+    span: Span | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    node: Node
+    maximize: bool = False
+    span: Span | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    name: str
+    node: Node
+    shape: Shape
+    span: Span | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Formulation:
+    variables: tuple[Variable, ...]
+    objective: Objective | None
+    constraints: tuple[Constraint, ...] = ()
+    reports: tuple[Report, ...] = ()
+    parameters: Mapping[str, Node] = field(default_factory=dict)
+    """Data and sizes, by name."""
+    definitions: Mapping[str, Node] = field(default_factory=dict)
+    """What `let` named."""
+    spans: Mapping[Node, Span] = field(default_factory=dict)
+    """Where each expression was first written."""
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,92 @@
+"""What every manifold offers.
+
+Values and tangent vectors are flat real vectors of length `Manifold.size`, in C order. Tangent vectors are held in
+coordinates in which the Riemannian metric is the plain dot product, so solvers never call an inner product. On an
+embedded manifold those coordinates are the ambient ones. No method changes its arguments, though one may return them.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from rmodel.arrays import LinearMap, Shape, Vector
+
+
+class Point(ABC):
+    """A point of a manifold, with its tangent space."""
+
+    value: Vector
+    """The variable as the model sees it, however the point is stored."""
+
+    @abstractmethod
+    def project(self, coordinates: Vector) -> Vector:
+        """The orthogonal projection onto the tangent space. It also serves as the vector transport."""
+
+    @abstractmethod
+    def retract(self, tangent: Vector) -> Point:
+        """A second-order retraction. A step too long to compute gives a value that is not finite; it never raises."""
+
+    def embed(self, tangent: Vector) -> Vector:
+        """The rate at which `value` changes along a tangent vector."""
+        return tangent
+
+    def pull_back(self, ambient: Vector) -> Vector:
+        """The adjoint of `embed`."""
+        return ambient
+
+    def curvature(self, euclidean_gradient: Vector) -> LinearMap | None:
+        """The geometry's term in the Hessian, before projection: the Weingarten map. None where it is zero."""
+        return None
+
+    def gradient(self, euclidean_gradient: Vector) -> Vector:
+        """The Riemannian gradient."""
+        return self.project(self.pull_back(euclidean_gradient))
+
+    def hessian(self, euclidean_gradient: Vector, euclidean_hessian: LinearMap) -> LinearMap:
+        """The Riemannian Hessian, as a map of tangent vectors."""
+        project, pull_back, embed = self.project, self.pull_back, self.embed
+        curvature = self.curvature(euclidean_gradient)
+        if curvature is None:
+            return lambda tangent: project(pull_back(euclidean_hessian(embed(tangent))))
+        return lambda tangent: project(pull_back(euclidean_hessian(embed(tangent))) + curvature(tangent))
+
+
+class Manifold(ABC):
+    """A set that a variable lives on. `str` gives it as a model would write it."""
+
+    shape: Shape
+    """As users see a value: (), (n,) or (n, k), after the count of members in a family."""
+    dim: int
+    is_complex: bool = False
+    is_compact: bool = False
+
+    @property
+    def size(self) -> int:
+        """How many reals a flat value holds."""
+        return int(np.prod(self.shape, dtype=int)) * (2 if self.is_complex else 1)
+
+    @property
+    def typical_distance(self) -> float:
+        """The length of a step that changes a point thoroughly."""
+        return float(np.sqrt(max(self.dim, 1)))
+
+    @abstractmethod
+    def point(self, value: Vector) -> Point:
+        """The point nearest to a value, which need not be on the manifold."""
+
+    @abstractmethod
+    def random(self, rng: np.random.Generator) -> Point: ...
+
+    def other_components(self, point: Point) -> list[Point]:
+        """Mirror images of a point in the connected components that it cannot reach."""
+        return []
+
+    def free_entries(self) -> Vector:
+        """A mask of the entries that are plain real numbers, tied to no others."""
+        return np.zeros(self.size, dtype=bool)
+
+    def sign_free_entries(self) -> Vector:
+        """A mask of the entries that `point` only rescales, so that one set to zero stays zero, as on a sphere."""
+        return self.free_entries()

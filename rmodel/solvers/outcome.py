@@ -1,0 +1,73 @@
+"""What goes into a run and what comes out, in the problem's own flat terms and units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from rmodel.arrays import Vector
+from rmodel.status import Status, StopReason
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where to begin. NaN entries, which cover whole variables, are drawn from the seed."""
+
+    value: Vector | None = None
+    multipliers: Vector | None = None
+    penalty: float | None = None
+    """From the history of an earlier run, whose point and multipliers these are."""
+
+
+@dataclass(frozen=True)
+class Residuals:
+    violation: float
+    stationarity: float
+    complementarity: float
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One outer iteration. The first of a run, numbered 0, is the start."""
+
+    iteration: int
+    method: str
+    objective: float
+    residuals: Residuals
+    penalty: float | None
+    inner_iterations: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """An objective value that one or more of several starts ended at."""
+
+    objective: float
+    status: Status
+    count: int
+
+
+@dataclass(frozen=True)
+class Outcome:
+    value: Vector
+    multipliers: Vector
+    objective: float
+    residuals: Residuals
+    status: Status
+    stop_reason: StopReason
+    solver: str
+    iterations: int
+    evaluations: dict[str, int]
+    history: tuple[Progress, ...]
+    notes: tuple[str, ...] = ()
+    certificate: dict[str, Any] | None = None
+    optima: tuple[Optimum, ...] = ()
+
+
+class UndefinedStartError(Exception):
+    """No point was found at which the problem's functions and gradients are finite."""
+
+    def __init__(self, value: Vector) -> None:
+        super().__init__(value)
+        self.value = value
