@@ -1,0 +1,67 @@
+"""What the parts of one run share: the problem, its scaling, the clock, the counts and the notes."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rmodel.manifolds.base import Point
+from rmodel.solvers.box import Box
+from rmodel.solvers.iterate import Iterate
+from rmodel.solvers.options import Options
+from rmodel.solvers.problem import Evaluation, Problem
+from rmodel.solvers.scaling import Scaling
+from rmodel.status import StopReason
+
+
+class Halt(Exception):
+    """Ends a run from wherever it is. The driver returns the best point so far."""
+
+    def __init__(self, reason: StopReason) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+
+@dataclass
+class Run:
+    problem: Problem
+    options: Options
+    rng: np.random.Generator
+    scaling: Scaling
+    """All ones under the paper's preset."""
+    box: Box | None = None
+    """None under the paper's preset, and for methods that treat bounds like any other constraint."""
+    deadline: float = math.inf
+    """On the clock of `time.perf_counter`."""
+    counts: dict[str, int] = field(default_factory=lambda: {"objective": 0, "gradient": 0, "hessian": 0})
+    notes: list[str] = field(default_factory=list)
+    latest: Callable[[], Iterate] | None = None
+    """Gives the newest inner iterate, should the run be halted between outer ones."""
+
+    @property
+    def as_printed(self) -> bool:
+        return self.options.preset == "paper"
+
+    def evaluate(self, point: Point) -> Evaluation:
+        self.check_clock()
+        self.counts["objective"] += 1
+        return self.problem.evaluate(point.value)
+
+    def check_clock(self) -> None:
+        if time.perf_counter() > self.deadline:
+            raise Halt(StopReason.TIME_LIMIT)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+
+Method = Callable[[Run, Iterate], Iterator[Iterate]]
+"""Yields outer iterates from a start, and returns when it can do no more.
+
+The driver judges each iterate, keeps the history and the limits, and stops asking once one has converged.
+"""

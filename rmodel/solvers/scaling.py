@@ -1,0 +1,130 @@
+"""Factors that make a problem's units irrelevant to the methods."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rmodel.arrays import Array, Vector
+from rmodel.manifolds.base import Point
+from rmodel.solvers.linalg import largest, norm, spectral_norm
+from rmodel.solvers.problem import Evaluation, Problem
+
+_EXACT_SIZE = 30
+_PROBES = 4
+_POWER_STEPS = 3
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Methods work on `objective*f` and `rows*c`.
+
+    The scaled objective has curvature about 1 and each scaled block a Jacobian of norm about 1, whatever the dimension,
+    so a penalty of 1 is as stiff as the objective.
+    """
+
+    objective: float
+    rows: Vector
+    row_sizes: Vector
+    """The norm of each constraint's gradient, near the start."""
+    gradient_size: float
+    """The largest entry of a typical gradient of f; zero when f is constant."""
+    length: float
+    """The length of a step that changes the point thoroughly."""
+
+    def unscaled(self, multipliers: Vector) -> Vector:
+        """The problem's multipliers, from those of the scaled problem."""
+        return multipliers * self.rows / self.objective
+
+    def scaled(self, multipliers: Vector) -> Vector:
+        return multipliers * self.objective / self.rows
+
+
+def estimate_scaling(problem: Problem, point: Point, evaluation: Evaluation, rng: np.random.Generator) -> Scaling:
+    """From first and second derivatives at the point. Curvature stands in where a gradient happens to vanish."""
+    manifold = problem.manifold
+    free = manifold.free_entries()
+    ones = point.pull_back(np.ones(manifold.size))
+    is_whitened = not (ones == 1).all()
+    length = manifold.typical_distance if is_whitened else norm(point.value)
+    length = max(length, 1.0) if free.any() or not length else length
+
+    objective = evaluation.lagrangian(1.0, np.zeros(problem.rows))
+    gradient, hessian = point.pull_back(objective.gradient), objective.hessian()
+    probe = rng.standard_normal(manifold.size)
+    curvature = spectral_norm(lambda v: point.pull_back(hessian(point.embed(v))), probe, _POWER_STEPS)
+    stiffness = max(curvature, norm(gradient) / length)
+    gradient_size = max(largest(gradient), curvature * length / math.sqrt(manifold.size))
+    if not stiffness > 0:
+        stiffness = _secant_slope(problem, point, evaluation, length, rng)[0] / length
+        gradient_size = stiffness * length
+
+    sizes = _row_sizes(problem, point, evaluation, length, rng)
+    rows = _block_factors(problem, point, evaluation, 1 / sizes, rng)
+    return Scaling(1 / stiffness if stiffness > 0 else 1.0, rows, sizes, gradient_size, length)
+
+
+def _row_sizes(problem: Problem, point: Point, evaluation: Evaluation, length: float, rng: np.random.Generator) -> Vector:
+    size, bounds = problem.manifold.size, problem.bounds
+    sizes = np.zeros(problem.rows)
+    general = np.ones(problem.rows, dtype=bool)
+    general[bounds.rows] = False
+    if general.any():
+        sizes = _gradient_norms(point, evaluation, general, size, rng)
+        # A gradient near a stationary point of its constraint says nothing of the constraint's units.
+        sizes = np.maximum(sizes, 0.1 * _secant_slope(problem, point, evaluation, length, rng)[1])
+    sizes[bounds.rows] = np.abs(bounds.slopes)
+    value = np.abs(evaluation.constraints)
+    return np.where((sizes > 0) & np.isfinite(sizes), sizes, np.where((value > 0) & np.isfinite(value), value, 1.0))
+
+
+def _gradient_norms(point: Point, evaluation: Evaluation, wanted: Array, size: int, rng: np.random.Generator) -> Vector:
+    if np.count_nonzero(wanted) <= min(size, _EXACT_SIZE):
+        norms = np.zeros(wanted.size)
+        for row in np.flatnonzero(wanted):
+            unit = np.zeros(wanted.size)
+            unit[row] = 1.0
+            norms[row] = norm(point.pull_back(evaluation.jacobian_transpose_product(unit)))
+        return norms
+    is_exact = size <= _EXACT_SIZE
+    probes = np.eye(size) if is_exact else rng.standard_normal((_PROBES, size)) / math.sqrt(_PROBES)
+    norms = np.sqrt(sum(evaluation.jacobian_product(point.embed(probe)) ** 2 for probe in probes))
+    return norms
+
+
+def _secant_slope(
+    problem: Problem, point: Point, evaluation: Evaluation, length: float, rng: np.random.Generator
+) -> tuple[float, Vector]:
+    """How fast f and each row of c change over a short random step; zero where they are undefined there."""
+    step = point.project(rng.standard_normal(problem.manifold.size))
+    distance = 0.03 * length
+    near = problem.evaluate(point.retract(step * (distance / (norm(step) or 1.0))).value)
+    change = np.append(near.constraints - evaluation.constraints, near.objective - evaluation.objective)
+    slopes = np.where(np.isfinite(change), np.abs(change), 0.0) / distance
+    return float(slopes[-1]), slopes[:-1]
+
+
+def _block_factors(
+    problem: Problem, point: Point, evaluation: Evaluation, factors: Vector, rng: np.random.Generator
+) -> Vector:
+    """Even out the noise of probing within each large block, and allow for its rows pulling the same way."""
+    is_bound = np.zeros(problem.rows, dtype=bool)
+    is_bound[problem.bounds.rows] = True
+    for block in problem.blocks:
+        own = factors[block.rows]
+        if own.size <= _EXACT_SIZE or is_bound[block.rows].all():
+            continue
+        typical = np.median(own)
+        own[(own > typical / 5) & (own < typical * 5)] = typical
+        squares = np.zeros(problem.rows)
+        squares[block.rows] = own**2
+
+        def gram(tangent: Vector, squares: Vector = squares) -> Vector:
+            change = evaluation.jacobian_product(point.embed(tangent))
+            return point.gradient(evaluation.jacobian_transpose_product(squares * change))
+
+        probe = point.project(rng.standard_normal(problem.manifold.size))
+        own /= math.sqrt(max(spectral_norm(gram, probe, _POWER_STEPS), 1.0))
+    return factors
