@@ -1,0 +1,31 @@
+"""The stated limits. Each is checked before the memory that it guards is allocated; docs/limits.md lists them."""
+
+from dataclasses import dataclass
+
+from rmodel.errors import LimitError
+
+
+@dataclass(frozen=True)
+class Limit:
+    most: int
+    unit: str
+    remedy: str
+
+    def check(self, amount: float, what: str) -> None:
+        """Refuse an amount past the limit. `what` starts the sentence: "the variable X", "data.csv"."""
+        if not amount <= self.most:
+            count = f"{int(amount):,}" if amount < 1e18 else "more than 1e18"
+            raise LimitError(f"{what} has {count} {self.unit}, and the limit is {self.most:,}", self.remedy)
+
+
+MODEL_CHARACTERS = Limit(20_000_000, "characters", "Keep data in files of its own, and read it with load or --data.")
+MODEL_TOKENS = Limit(
+    1_000_000, "names, numbers and operators", "Write long sums with index sets or matrices, and keep data in files."
+)
+NESTING = Limit(100, "levels of nesting", "Name the inner parts with let.")
+INDEX_SET = Limit(20_000_000, "members", "Loop over a list of the pairs that matter, or write it with matrices.")
+UNKNOWNS = Limit(5_000_000, "unknowns", "Check the sizes, or use a factored form such as X = U*V'.")
+CONSTRAINT_ENTRIES = Limit(20_000_000, "constrained entries", "Check the sizes of both sides.")
+ARRAY_ENTRIES = Limit(100_000_000, "entries", "Check the sizes, or keep the data sparse.")
+MEMORY_MEGABYTES = Limit(3_000, "MB of arrays to hold", "Check the sizes, or keep the data sparse or factored.")
+DATA_FILE_BYTES = Limit(1_000_000_000, "bytes", "Store large data as .npy, or as .mtx if it is sparse.")
