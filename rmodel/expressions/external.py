@@ -1,0 +1,106 @@
+"""A user's own Python function inside an expression. Its derivatives come from autograd."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rmodel.arrays import Shape
+from rmodel.errors import ShapeError
+from rmodel.expressions.node import Node, Operation, apply, intern
+from rmodel.expressions.shapes import canonical, same
+
+
+@dataclass(frozen=True)
+class External:
+    """A function with the shapes that it sees, and those that the graph has."""
+
+    function: Callable[..., Any]
+    user_shapes: tuple[Shape, ...]
+    shape: Shape
+    is_complex: bool
+
+    def __call__(self, *args: Any) -> Any:
+        import autograd.numpy as anp
+
+        shaped = [anp.reshape(arg, shape)[()] for arg, shape in zip(args, self.user_shapes, strict=True)]
+        return anp.reshape(self.function(*shaped), self.shape)[()] * (1 + 0j if self.is_complex else 1.0)
+
+
+@dataclass(frozen=True)
+class _Pullback:
+    """The cotangent of one argument of a function, from its arguments followed by its own cotangent."""
+
+    function: External | _Pullback
+    position: int
+    shape: Shape
+    is_complex: bool
+
+    def __call__(self, *args: Any) -> Any:
+        import autograd.numpy as anp
+        from autograd import make_vjp
+
+        *inputs, cotangent = args
+        if self.is_complex:
+            inputs[self.position] = inputs[self.position] + 0j
+        pull, _ = make_vjp(self.function, self.position)(*inputs)
+        # Autograd's complex cotangents are the conjugates of ours.
+        result = pull(anp.conj(cotangent + 0j) if self.function.is_complex else cotangent)
+        return anp.conj(result) if self.is_complex else result
+
+
+def external(
+    function: Callable[..., Any],
+    args: Sequence[Node],
+    user_shapes: Sequence[Shape] | None = None,
+    shape: Shape | None = None,
+    is_complex: bool = False,
+) -> Node:
+    """`function(*args)`, where each argument is passed in its `user_shapes` (a vector may be 1-D).
+
+    Without `shape`, the function is called once to learn the shape of its result and whether it is complex.
+    """
+    shapes = tuple(arg.shape for arg in args) if user_shapes is None else tuple(map(tuple, user_shapes))
+    if shape is None:
+        probes = [_probe(arg, user_shape) for arg, user_shape in zip(args, shapes, strict=True)]
+        with np.errstate(all="ignore"):
+            result = np.asarray(function(*probes))
+        if result.dtype.kind not in "biufc":
+            raise ShapeError("a function in a model must return a number or an array of numbers")
+        shape, is_complex = result.shape, result.dtype.kind == "c"
+    return _call(External(function, shapes, canonical(shape), is_complex), args)
+
+
+def _probe(arg: Node, shape: Shape) -> Any:
+    """A harmless value: positive entries, and positive definite if square."""
+    if arg.value is not None and not arg.is_sparse:
+        return np.reshape(arg.value, shape)[()]
+    entries = np.full(arg.shape, 0.25 / max(arg.rows, 1)) + (np.eye(arg.rows) / 2 if arg.rows == arg.columns else 0)
+    return (entries.reshape(shape) * (1 + 0j if arg.is_complex else 1))[()]
+
+
+def _call(function: External | _Pullback, args: Sequence[Node]) -> Node:
+    handle = intern(CALLABLE, (), (function,), function.shape, value=function)
+    return apply(COMPLEX_CALL if function.is_complex else CALL, handle, *args)
+
+
+def _pullback(node: Node, cotangent: Node, i: int) -> Node:
+    handle, *args = node.args
+    wanted = node.args[i]
+    return _call(_Pullback(handle.value, i - 1, wanted.shape, wanted.is_complex), [*args, cotangent])
+
+
+def _source(node: Node, function: str, *args: str) -> str:
+    return f"{function}({', '.join(args)})"
+
+
+def _latex(node: Node, function: str, *args: str) -> str:
+    return rf"f\left({', '.join(args)}\right)"
+
+
+CALLABLE = Operation("callable", same, text="function", latex="f")
+CALL = Operation("call", same, _source, latex=_latex, pullback=_pullback, field="real")
+COMPLEX_CALL = Operation("complex_call", same, _source, latex=_latex, pullback=_pullback, field="complex")

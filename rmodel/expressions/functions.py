@@ -1,0 +1,174 @@
+"""The functions of the model language, by name. Dimensions and positions count from 1 here."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+
+from rmodel.errors import ShapeError
+from rmodel.expressions import arithmetic, entrywise, layout, leaves, linalg, products, reductions
+from rmodel.expressions.evaluation import integer_value, real_value
+from rmodel.expressions.node import Node
+from rmodel.expressions.shapes import describe
+
+
+@dataclass(frozen=True)
+class Function:
+    name: str
+    arity: tuple[int, float]
+    """The least and the most arguments."""
+    signature: str
+    doc: str
+    build: Callable[..., Node]
+    """Takes nodes, sizes and dimensions included; only the 'fro' of `norm` is a string."""
+    report_only: bool = False
+    """It has no useful derivative, so an objective or a constraint may apply it to data only."""
+
+    def __call__(self, *args: Node | str) -> Node:
+        least, most = self.arity
+        if not least <= len(args) <= most:
+            counts = str(least) if least == most else f"{least} or more" if most == math.inf else f"{least} to {most}"
+            raise ShapeError(
+                f"{self.name} takes {counts} argument{'' if most == 1 else 's'}, not {len(args)}",
+                f"Write {self.signature}.",
+            )
+        if any(isinstance(arg, str) for arg in (args[:1] if self.name == "norm" else args)):
+            raise ShapeError(f"{self.name} does not take text here", f"Write {self.signature}.")
+        return self.build(*args)
+
+
+def _axis(dimension: Node | None) -> int | None:
+    if dimension is None:
+        return None
+    value = integer_value(dimension, "a dimension")
+    if value not in (1, 2):
+        raise ShapeError(f"a dimension is 1 or 2, not {value}", "1 works down each column and 2 along each row.")
+    return value - 1
+
+
+def _along(reduction: Callable[[Node, int | None], Node]) -> Callable[..., Node]:
+    return lambda a, dimension=None: reduction(a, _axis(dimension))
+
+
+def _extremum(of_entries: Callable[[Node], Node], of_pair: Callable[[Node, Node], Node]) -> Callable[..., Node]:
+    return lambda *args: of_entries(args[0]) if len(args) == 1 else reduce(of_pair, args)
+
+
+def _norm(a: Node, kind: Node | str = "fro") -> Node:
+    if isinstance(kind, str):
+        if kind.lower() not in ("fro", "inf"):
+            raise ShapeError(f"unknown norm {kind!r}", "Use norm(X), norm(X, 'fro'), norm(X, 1) or norm(X, inf).")
+        return reductions.norm(a, 2 if kind.lower() == "fro" else math.inf)
+    order = real_value(kind, "the order of a norm")
+    if order == 2 and min(a.rows, a.columns) > 1:
+        raise ShapeError(
+            f"norm(X, 2) of a {describe(a.shape)} matrix could be the spectral or the Frobenius norm",
+            "Write norm(X) for the Frobenius norm.",
+        )
+    return reductions.norm(a, order)
+
+
+def _sizes(rows: Node, columns: Node = leaves.ONE) -> tuple[int, int]:
+    return integer_value(rows, "a size"), integer_value(columns, "a size")
+
+
+def _eye(rows: Node, columns: Node | None = None) -> Node:
+    shape = _sizes(rows, columns or rows)
+    leaves.zeros(shape)
+    return layout.block(leaves.identity(max(shape)), range(shape[0]), range(shape[1]))
+
+
+def _size(a: Node, dimension: Node | None = None) -> Node:
+    axis = _axis(dimension)
+    return leaves.data([a.rows, a.columns]) if axis is None else leaves.number(a.columns if axis else a.rows)
+
+
+def _length(a: Node) -> Node:
+    if min(a.rows, a.columns) > 1:
+        raise ShapeError(f"length needs a vector, not {describe(a.shape)}", "Use size(X, 1) or size(X, 2).")
+    return leaves.number(a.rows * a.columns)
+
+
+def _angle(a: Node) -> Node:
+    return entrywise.atan2(arithmetic.imag(a), arithmetic.real(a))
+
+
+def _function(signature: str, doc: str, build: Callable[..., Node], report_only: bool = False) -> Function:
+    """In a signature, square brackets hold what may be left out."""
+    name, arguments = signature.split("(", 1)
+    least = arguments.split("[")[0].count(",") + 1
+    most = math.inf if "..." in arguments else arguments.count(",") + 1
+    return Function(name, (least, most), signature, doc, build, report_only)
+
+
+_TABLE = [
+    _function("trace(A)", "The sum of the diagonal", products.trace),
+    _function("sum(X[, dim])", "The sum of all entries, of each column (1) or of each row (2)", _along(layout.sum_)),
+    _function("mean(X[, dim])", "The mean, like `sum`", _along(reductions.mean)),
+    _function("prod(X[, dim])", "The product, like `sum`", _along(reductions.prod)),
+    _function(
+        "max(a[, b, ...])",
+        "The largest entry; of several arguments, the largest entry by entry",
+        _extremum(reductions.max_, entrywise.maximum),
+    ),
+    _function("min(a[, b, ...])", "The smallest, like `max`", _extremum(reductions.min_, entrywise.minimum)),
+    _function("sumsq(X[, dim])", "The sum of squared magnitudes, like `sum`", _along(reductions.sumsq)),
+    _function("dot(a, b)", "The sum of `conj(a) .* b`; rows and columns are alike", reductions.dot),
+    _function("norm(X[, p])", "The Euclidean or Frobenius norm (`'fro'`), or the p-norm over all entries", _norm),
+    _function("logsumexp(X[, dim])", "`log(sum(exp(X)))` without overflow", _along(reductions.logsumexp)),
+    _function("diag(X)", "The diagonal of a matrix, or the diagonal matrix of a vector", products.diag),
+    _function("vec(X)", "The columns, one under the other", layout.vec),
+    _function(
+        "reshape(X, m, n)", "The same entries as m×n, by columns", lambda a, m, n: layout.reshape(a, *_sizes(m, n))
+    ),
+    _function("transpose(X)", "`X.'`", layout.transpose),
+    _function("kron(A, B)", "The Kronecker product", products.kron),
+    _function("cross(a, b)", "The cross product of two vectors with 3 entries", products.cross),
+    _function("det(A)", "The determinant", linalg.det),
+    _function("logdet(A)", "The logarithm of a positive determinant", linalg.logdet),
+    _function("inv(A)", "The inverse", linalg.inv),
+    _function("sqrtm(A)", "The principal square root of a matrix", linalg.sqrtm),
+    _function("logm(A)", "The principal logarithm of a matrix", linalg.logm),
+    _function("expm(A)", "The exponential of a matrix", linalg.expm),
+    _function("abs(x)", "The magnitude", entrywise.abs_),
+    _function(
+        "huber(x[, M])", "`x^2` where `abs(x) <= M`, else `2*M*abs(x) - M^2`; M is 1 if left out", entrywise.huber
+    ),
+    _function("real(z)", "The real part", arithmetic.real),
+    _function("imag(z)", "The imaginary part", arithmetic.imag),
+    _function("conj(z)", "The complex conjugate", arithmetic.conj),
+    _function("angle(z)", "The phase, between -pi and pi", _angle),
+    *(
+        _function(f"{name}({'x' if f.arity == 1 else 'a, b'})", f.doc, f, report_only=f.op.slope is None)
+        for name, f in entrywise.ENTRYWISE.items()
+    ),
+    _function("where(c, a, b)", "`a` where c is not zero, and `b` elsewhere", arithmetic.where, True),
+    _function(
+        "argmax(X[, dim])",
+        "The position of the largest entry, like `sum`",
+        _along(partial(reductions.argmax, first=1)),
+        True,
+    ),
+    _function(
+        "argmin(X[, dim])", "The position of the smallest entry", _along(partial(reductions.argmin, first=1)), True
+    ),
+    _function("ones(m[, n])", "A vector or a matrix of ones", lambda *sizes: leaves.ones(_sizes(*sizes))),
+    _function("zeros(m[, n])", "A vector or a matrix of zeros", lambda *sizes: leaves.zeros(_sizes(*sizes))),
+    _function("eye(m[, n])", "The identity matrix", _eye),
+    _function("size(X[, dim])", "The number of rows (1) or of columns (2), or both", _size),
+    _function("length(x)", "The number of entries of a vector", _length),
+]
+_ALIASES = {"tr": "trace"} | {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
+
+FUNCTIONS: dict[str, Function] = {function.name: function for function in _TABLE}
+FUNCTIONS |= {
+    alias: replace(
+        FUNCTIONS[name],
+        name=alias,
+        signature=FUNCTIONS[name].signature.replace(name, alias),
+        doc=f"The same as `{name}`",
+    )
+    for alias, name in _ALIASES.items()
+}

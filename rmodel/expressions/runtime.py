@@ -1,0 +1,120 @@
+"""What generated code calls besides NumPy. Nothing here raises outside a domain, and nothing imports rmodel."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+
+def select(condition: Any, a: Any, b: Any) -> Any:
+    return np.where(condition, a, b)[()]
+
+
+def nearest(a: Any) -> Any:
+    """Round halves away from zero."""
+    whole = np.trunc(a)
+    return whole + np.sign(a) * (np.abs(a - whole) >= 0.5)
+
+
+def pseudo_reciprocal(a: Any) -> Any:
+    return 1 / a if a.all() else np.where(a == 0, 0.0, 1 / np.where(a == 0, 1.0, a))[()]
+
+
+def spread(a: Any, shape: tuple[int, ...]) -> Any:
+    return np.full(shape, a)
+
+
+def assemble(shape: tuple[int, ...], dtype: type, *blocks: tuple[Any, Any]) -> Any:
+    whole: Any = np.zeros(shape, dtype)
+    for place, values in blocks:
+        whole[place] += values
+    return whole
+
+
+def diagonal(a: Any) -> Any:
+    return np.diagonal(a, axis1=-2, axis2=-1)[..., None].copy()
+
+
+def diagonal_matrix(a: Any) -> Any:
+    size = a.shape[-2]
+    matrix = np.zeros((*a.shape[:-2], size * size), a.dtype)
+    matrix[..., :: size + 1] = a[..., 0]
+    return matrix.reshape(*a.shape[:-1], size)
+
+
+def take_members(a: Any, positions: Any) -> Any:
+    return a.take(positions, axis=0)
+
+
+def add_segments(a: Any, segments: Any, count: int) -> Any:
+    if a.dtype.kind == "c":
+        return add_segments(a.real, segments, count) + 1j * add_segments(a.imag, segments, count)
+    sums = np.zeros((count, *a.shape[1:]))
+    if a.shape[1] * a.shape[2] > len(a):
+        np.add.at(sums, segments, a)
+    else:
+        for i, j in np.ndindex(a.shape[1:]):
+            sums[:, i, j] = np.bincount(segments, a[:, i, j], count)
+    return sums
+
+
+def segment_maxima(a: Any, segments: Any, count: int) -> Any:
+    maxima = np.full((count, *a.shape[1:]), -np.inf)
+    np.maximum.at(maxima, segments, a)
+    return maxima
+
+
+def logsumexp(a: Any, axis: Any = None, keepdims: bool = False) -> Any:
+    top = np.max(a, axis=axis, keepdims=keepdims)
+    top = np.where(np.isfinite(top), top, 0.0)
+    return np.log(np.sum(np.exp(a - top), axis=axis, keepdims=keepdims)) + top
+
+
+def logdet(a: Any) -> Any:
+    sign, size = np.linalg.slogdet(np.atleast_2d(a))
+    return np.where(np.abs(sign - 1) < 1e-6, size, np.where(sign == 0, -np.inf, np.nan))[()]
+
+
+def solve(a: Any, b: Any) -> Any:
+    try:
+        return np.linalg.solve(a, b)
+    except np.linalg.LinAlgError:
+        singular = ~(np.abs(np.linalg.slogdet(a)[0]) > 0)[..., None, None]
+        return np.where(singular, np.nan, np.linalg.solve(np.where(singular, np.eye(a.shape[-1]), a), b))
+
+
+def inverse(a: Any) -> Any:
+    try:
+        return np.linalg.inv(a)
+    except np.linalg.LinAlgError:
+        return solve(a, np.eye(a.shape[-1]))
+
+
+def products_of_others(values: Any) -> Any:
+    """Along the last axis, without dividing."""
+    before, after = np.ones_like(values), np.ones_like(values)
+    before[..., 1:] = np.cumprod(values[..., :-1], axis=-1)
+    after[..., :-1] = np.cumprod(values[..., :0:-1], axis=-1)[..., ::-1]
+    return before * after
+
+
+def singular_frames(a: Any) -> tuple[Any, Any, Any, Any]:
+    """From A = U S V: conj(U), the singular values, conj(V), and det(U V), or NaN where A is not finite."""
+    finite = np.isfinite(a).all(axis=(-2, -1), keepdims=True)
+    left, values, right = np.linalg.svd(np.where(finite, a, 0.0))
+    return left.conj(), values, right.conj(), np.where(finite, np.linalg.det(left @ right)[..., None, None], np.nan)
+
+
+def cofactors(a: Any) -> Any:
+    """The gradient of the determinant, also at a singular matrix."""
+    left, values, right, phase = singular_frames(a)
+    return phase * ((left * products_of_others(values)[..., None, :]) @ right)
+
+
+def cofactor_change(a: Any, direction: Any) -> Any:
+    left, values, right, phase = singular_frames(a)
+    eye = np.eye(a.shape[-1])
+    without_pair = products_of_others(np.where(eye, 1.0, values[..., None, :])) * (1 - eye)
+    turned = left.mT @ direction @ right.mT
+    return phase * (left @ (diagonal_matrix(without_pair @ diagonal(turned)) - without_pair * turned.mT) @ right)
