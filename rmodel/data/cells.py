@@ -1,0 +1,132 @@
+"""What one cell of a table means: a number, a missing value or text."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+
+from rmodel.data.choices import how_to_choose
+from rmodel.errors import DataError
+
+POINT, COMMA = "point", "comma"
+TRUTH = {"true": 1.0, "false": 0.0}
+
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "-nan",
+    "+nan",
+    "null",
+    "none",
+    "<na>",
+    "nat",
+    "missing",
+    "?",
+    "-",
+    "--",
+    ".",
+}
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-ZÉ/0]{3,10}[!?]|#+(?=[,;\t]\s*[-+.\d]))")
+_BLANKS = "\u00a0\u202f\u2009"
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'"} | dict.fromkeys(_BLANKS, " "))
+
+
+def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<group>[{group} '])\d{{3}}(?:(?P=group)\d{{3}})*"
+    return re.compile(rf"[-+]?(?:(?:{grouped}|\d+)(?:{mark}\d+|\.)?|{mark}\d+)(?:[eEdD][-+]?\d+)?", re.ASCII)
+
+
+_PATTERNS = {POINT: _number_pattern(r"\.", ","), COMMA: _number_pattern(",", ".")}
+_REAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+_COMPLEX = re.compile(rf"\(?((?:[-+]?{_REAL} ?(?=[-+]))?(?:[-+] ?|\+-)?{_REAL})(?:im|[ij])\)?", re.ASCII)
+_DRESSED_NUMBER = re.compile(r"[-+<>~≈(\[]{0,2} ?[$€£¥]? ?-?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+|/\d+)? ?[^\d]{0,4}")
+_DATE = re.compile(r"\d{1,2}\.\d{1,2}\.(?:\d\d){1,2}|\d{4}\.\d\d\.\d\d")
+_WHOLE = re.compile(r"[-+]?\d{1,18}", re.ASCII)
+
+
+def to_number(cell: str, decimal: str) -> float | complex:
+    """The cell's value, or NaN if it has none."""
+    if decimal == POINT and "_" not in cell:
+        try:
+            value = float(cell)
+        except ValueError:
+            pass
+        else:
+            overflowed = math.isinf(value) and cell[-1].isdigit()
+            return math.nan if overflowed else value
+    text = cell.translate(_SPELLINGS).removeprefix("=").strip("'\" ")
+    if match := _PATTERNS[decimal].fullmatch(text):
+        digits = text.replace(match["group"], "") if match["group"] else text
+        value = float(digits.replace(",", ".").lower().replace("d", "e"))
+        return value if math.isfinite(value) else math.nan
+    if text.lower() in ("inf", "+inf", "-inf", "infinity", "-infinity", "∞", "-∞"):
+        return -math.inf if text[0] == "-" else math.inf
+    if match := _COMPLEX.fullmatch(text):
+        return complex(match[1].replace(" ", "").replace("+-", "-") + "j")
+    return math.nan
+
+
+def _has_value(cell: str, decimal: str) -> bool:
+    value = to_number(cell, decimal)
+    return value == value
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number with either decimal mark."""
+    return _has_value(cell, POINT) or _has_value(cell, COMMA)
+
+
+def is_whole(cell: str) -> bool:
+    return _WHOLE.fullmatch(cell) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING or starts_with_spreadsheet_error(cell) or not cell.strip("#")
+
+
+def starts_with_spreadsheet_error(text: str) -> bool:
+    return _SPREADSHEET_ERROR.match(text) is not None
+
+
+def resembles_number(cell: str) -> bool:
+    """A number, or one dressed up, such as `5%`, `$3` or `12 kg`. Such a cell is never taken for a label."""
+    text = cell.strip().translate(_SPELLINGS)
+    if _DATE.fullmatch(text) or text.endswith(("st", "nd", "rd", "th")):
+        return False
+    return is_number(text) or (len(text) < 60 and _DRESSED_NUMBER.fullmatch(text) is not None)
+
+
+def is_word(cell: str) -> bool:
+    return not is_missing(cell) and not resembles_number(cell)
+
+
+def find_decimal_mark(cells: Iterable[tuple[int, str]], notes: list[str]) -> str:
+    """The decimal mark of a table, from its cells and their rows. `1,234` alone does not tell."""
+    marked = [(row, cell) for row, cell in cells if "," in cell or "." in cell]
+    if not any("," in cell or cell.count(".") > 1 for _, cell in marked):
+        return POINT
+    evidence: dict[tuple[bool, bool], tuple[int, str]] = {}
+    for row, cell in marked:
+        evidence.setdefault((_has_value(cell, POINT), _has_value(cell, COMMA)), (row, cell))
+    point, comma, either = evidence.get((True, False)), evidence.get((False, True)), evidence.get((True, True))
+    if point and comma:
+        message = f"row {point[0]} has {point[1]!r} but row {comma[0]} has {comma[1]!r}: the decimal marks differ"
+        raise DataError(message, "Write every number with the same decimal mark.")
+    if not point and not comma and either:
+        row, cell = next(((row, cell) for row, cell in marked if "," in cell and is_number(cell)), either)
+        if "," not in cell:
+            return POINT
+        raise DataError(
+            f"row {row}: {cell!r} could be {to_number(cell, COMMA):g} or {to_number(cell, POINT):g}",
+            f"For a decimal comma, {how_to_choose('decimal', COMMA)}; if commas group thousands, choose point.",
+        )
+    decimal, grouping = (COMMA, ".") if comma else (POINT, ",")
+    if comma:
+        notes.append("read commas as decimal marks")
+    if grouped := next((cell for _, cell in marked if grouping in cell and _has_value(cell, decimal)), None):
+        notes.append(f"read {grouped!r} as {to_number(grouped, decimal):.15g}")
+    return decimal

@@ -1,0 +1,149 @@
+"""Tables in text files."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from rmodel.arrays import Array
+from rmodel.data import limits
+from rmodel.data.cells import COMMA, is_whole
+from rmodel.data.choices import Choices, how_to_choose
+from rmodel.data.layout import Layout, Row, find_layout
+from rmodel.data.separators import BLANKS, Line, content_lines, find_separator, is_comment, split, to_rows
+from rmodel.data.table import matrix_from_cells, matrix_from_numbers
+from rmodel.errors import DataError
+
+_SAMPLE_CHARACTERS = 3000
+_SAMPLE_LINES = 8
+_EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_CELL_BOUNDARY = np.isin(np.arange(256), list(b",;|\t \n"))
+
+
+def read_delimited(text: str, choices: Choices, notes: list[str]) -> Array:
+    if re.match(r"\s*<(?:!doctype|html|\?xml)|version https://git-lfs", text, re.IGNORECASE):
+        raise DataError("this is a web page or a pointer, not the table itself", "Download the raw file.")
+    lines = _split_lines(text)
+    declared = _EXCEL_SEPARATOR_LINE.fullmatch(lines[0])
+    if declared:
+        lines[0] = ""
+    elif (matrix := _read_bare_numbers(lines, choices)) is not None:
+        return matrix_from_numbers(matrix, (), choices, notes)
+    sample = _take_sample(content_lines(lines))
+    separator = declared[1] if declared else find_separator(sample, choices.decimal)
+    head = list(to_rows(sample, separator))
+    if not head:
+        raise DataError("there are no numbers in this file", "Check that it was saved completely.")
+    layout = find_layout(head, choices.header, notes)
+    body = head[layout.start :]
+    first = body[0].number if body else head[-1].number + 1
+    if not layout.names and first > 1:
+        layout = _with_commented_names(layout, lines[first - 2], separator)
+    if separator == "," and not layout.names and choices.decimal is None:
+        _note_digit_pairs(body, notes)
+    matrix = None if choices.decimal == COMMA else load_plain_numbers(lines[first - 1 :], separator)
+    if matrix is not None and matrix.shape[1] == layout.width:
+        _note_gaps(lines, first, len(matrix), layout.width, notes)
+        return matrix_from_numbers(matrix, layout.names, choices, notes)
+    rows = _cut_rows(lines, first, separator)
+    _note_gaps(lines, first, len(rows), layout.width, notes)
+    return matrix_from_cells(rows, layout, choices, notes)
+
+
+def _split_lines(text: str) -> list[str]:
+    if len(text) > limits.MAX_LINES:
+        limits.check_limit(text.count("\n"), limits.MAX_LINES, "the file has {} lines", limits.USE_BINARY)
+    if len(text) > 2 * limits.MAX_ENTRIES:
+        limits.check_limit(_count_cells(text), limits.MAX_ENTRIES, "the table has {} cells")
+    lines = text.rstrip("\n ").split("\n")
+    if len(text) > limits.MAX_COLUMNS:
+        for line in lines:
+            if len(line) > limits.MAX_COLUMNS:
+                count = max(_count_cells(line), *map(line.count, ",;|\t"))
+                limits.check_limit(count, limits.MAX_COLUMNS, "one line has {} cells", limits.USE_BINARY)
+    return lines
+
+
+def _count_cells(text: str) -> int:
+    count, step = 0, 1 << 22
+    for start in range(0, len(text), step):
+        boundary = _CELL_BOUNDARY[np.frombuffer(text[start : start + step + 1].encode(), np.uint8)]
+        count += int(np.count_nonzero(boundary[1:] & ~boundary[:-1]))
+    return count
+
+
+def _read_bare_numbers(lines: list[str], choices: Choices) -> Array | None:
+    """The short way for the commonest file: three or more columns of numbers from the first line on."""
+    separator = "," if "," in lines[0] else "\t" if "\t" in lines[0] else BLANKS
+    cells = lines[0].split(None if separator == BLANKS else separator, 3)[:3]
+    could_be_header = all(is_whole(cell.strip()) for cell in cells) and (len(cells) < 3 or _ascend(cells))
+    if len(cells) < 3 or could_be_header or choices.header or choices.decimal == COMMA:
+        return None
+    matrix = load_plain_numbers(lines, separator)
+    return matrix if matrix is not None and len(matrix) == len(lines) else None
+
+
+def _ascend(cells: Sequence[str]) -> bool:
+    first, second, third = map(int, cells)
+    return first < second < third <= first + 20
+
+
+def load_plain_numbers(lines: Sequence[str], separator: str) -> Array | None:
+    """The matrix, if every cell is a finite number as NumPy writes it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # NumPy warns of an empty table.
+        try:
+            matrix = np.loadtxt(lines, delimiter=None if separator == BLANKS else separator, comments=None, ndmin=2)
+        except ValueError:
+            return None
+    return matrix if matrix.size and np.isfinite(matrix).all() else None
+
+
+def _take_sample(lines: Iterator[Line]) -> list[Line]:
+    sample, characters = [], 0
+    for line in islice(lines, 10_000):
+        sample.append(line)
+        # Text says little about the data, so a long title does not use the sample up.
+        characters += len(line[1]) if re.search(r"\d[\s\"',;|]*$|^[\s\"]*[-+.\d]", line[1][:200]) else 10
+        if characters > _SAMPLE_CHARACTERS and len(sample) >= _SAMPLE_LINES:
+            break
+    return sample
+
+
+def _cut_rows(lines: list[str], first: int, separator: str) -> list[Row]:
+    rows, cells = [], 0
+    for row in to_rows((line for line in content_lines(lines) if line[0] >= first), separator):
+        rows.append(row)
+        # A row costs about as much memory as four cells.
+        cells += max(len(row.cells), 4)
+        if cells > limits.MAX_CELLS:
+            what = "the table is not all plain numbers and has at least {} cells"
+            limits.check_limit(cells, limits.MAX_CELLS, what, limits.USE_BINARY)
+    return rows
+
+
+def _with_commented_names(layout: Layout, line: str, separator: str) -> Layout:
+    """`numpy.savetxt` writes its header as a comment."""
+    names = split(line.lstrip().lstrip("#%/"), separator) if is_comment(line) else []
+    return replace(layout, names=tuple(names)) if len(names) == layout.width and all(names) else layout
+
+
+def _note_digit_pairs(rows: Sequence[Row], notes: list[str]) -> None:
+    """Edge lists look like this and must read without fuss, but so does a short column with decimal commas."""
+    if rows and all(len(row.cells) == 2 and is_whole(row.cells[0]) and row.cells[1].isdigit() for row in rows):
+        notes.append(
+            f"read {','.join(rows[0].cells)} as two columns. For a decimal comma, {how_to_choose('decimal', COMMA)}"
+        )
+
+
+def _note_gaps(lines: Sequence[str], first: int, count: int, width: int, notes: list[str]) -> None:
+    """A skipped line among the data could be a row whose values are all missing."""
+    skipped = len(lines) - first + 1 - count
+    if skipped > 0:
+        doubt = "; if they are missing values, fill them in" if width == 1 else ""
+        notes.append(f"skipped {skipped} empty or comment line{'s' * (skipped > 1)} among the data{doubt}")

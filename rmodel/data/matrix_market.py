@@ -1,0 +1,104 @@
+"""Matrix Market files.
+
+`scipy.io.mmread` is not used because it reads `1,5`, or `1.5` in an integer file, as 1 without a word.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rmodel.arrays import Array
+from rmodel.data import limits
+from rmodel.data.cells import POINT, is_whole, to_number
+from rmodel.data.delimited import load_plain_numbers
+from rmodel.data.separators import BLANKS
+from rmodel.errors import DataError
+
+_VALUE_COLUMNS = {"pattern": 0, "real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2}
+_MIRRORS = {"general": None, "symmetric": np.positive, "skew-symmetric": np.negative, "hermitian": np.conjugate}
+_REMEDY = "Write the file again, for example with scipy.io.mmwrite."
+
+
+def read_matrix_market(text: str) -> Any:
+    limits.check_limit(text.count("\n"), limits.MAX_LINES, "the file has {} lines", limits.USE_BINARY)
+    lines = text.split("\n")
+    longest = max(map(len, lines))
+    limits.check_limit(longest, limits.MAX_COLUMNS, "one line has {} characters")
+    storage, field, symmetry = _read_banner(lines[0])
+    start = next((at for at, line in enumerate(lines) if line.strip() and not line.lstrip().startswith("%")), 0)
+    sizes = lines[start].split()
+    if len(sizes) != (3 if storage == "coordinate" else 2) or not all(
+        is_whole(size) and int(size) >= 0 for size in sizes
+    ):
+        raise DataError(f"line {start + 1} should give the size of the matrix", _REMEDY)
+    shape = int(sizes[0]), int(sizes[1])
+    if symmetry != "general" and shape[0] != shape[1]:
+        raise DataError(f"line {start + 1}: a {symmetry} matrix must be square", _REMEDY)
+    if storage == "coordinate":
+        limits.check_limit(max(map(int, sizes)), limits.MAX_ENTRIES, "the matrix has {} rows, columns or entries")
+        return _sparse(_read_entries(lines, start + 1, int(sizes[2]), 2 + _VALUE_COLUMNS[field]), shape, symmetry)
+    limits.check_limit(max(math.prod(shape), *shape), limits.MAX_ENTRIES, "the matrix has {} entries")
+    skipped = int(symmetry == "skew-symmetric")
+    count = math.prod(shape) if symmetry == "general" else (shape[0] - skipped) * (shape[0] - skipped + 1) // 2
+    values = _values(_read_entries(lines, start + 1, count, _VALUE_COLUMNS[field]))
+    mirror = _MIRRORS[symmetry]
+    if mirror is None:
+        return values.reshape(shape, order="F")
+    matrix = np.zeros(shape, values.dtype)
+    columns, rows = np.triu_indices(shape[0], skipped)
+    matrix[columns, rows] = mirror(values)
+    matrix[rows, columns] = values
+    return matrix
+
+
+def _read_banner(line: str) -> tuple[str, str, str]:
+    match line.lower().lstrip("% ").split():
+        case ["matrixmarket", "matrix", "coordinate" | "array" as storage, field, symmetry]:
+            if field in _VALUE_COLUMNS and symmetry in _MIRRORS and (storage, field) != ("array", "pattern"):
+                return storage, field, symmetry
+    raise DataError("line 1 is not a header such as %%MatrixMarket matrix coordinate real general", _REMEDY)
+
+
+def _read_entries(lines: list[str], start: int, count: int, width: int) -> Array:
+    table = load_plain_numbers(lines[start:], BLANKS)
+    if table is None or table.shape[1] != width:
+        entries = []
+        for number, line in enumerate(lines[start:], start + 1):
+            if line.strip() and not line.lstrip().startswith("%"):
+                row = [math.nan if "," in cell else to_number(cell, POINT) for cell in line.split()]
+                if len(row) != width or any(isinstance(cell, complex) or cell != cell for cell in row):
+                    raise DataError(f"line {number} should hold {width} plain numbers: {line[:60]!r}", _REMEDY)
+                entries.append(row)
+        table = np.array(entries, dtype=float).reshape(-1, width)
+    if len(table) != count:
+        raise DataError(f"the file declares {count} entries but holds {len(table)}", _REMEDY)
+    return table
+
+
+def _values(columns: Array) -> Array:
+    if columns.shape[1] == 2:
+        return np.ascontiguousarray(columns).view(complex)[:, 0]
+    return columns[:, 0] if columns.shape[1] else np.ones(len(columns))
+
+
+def _sparse(table: Array, shape: tuple[int, int], symmetry: str) -> Any:
+    from scipy.sparse import coo_array
+
+    places = table[:, :2]
+    outside = ((places < 1) | (places > shape) | (places != np.round(places))).any(axis=1)
+    if outside.any():
+        row, column = places[outside.argmax()]
+        message = f"entry {outside.argmax() + 1} is at ({row:g}, {column:g}), outside the {shape[0]}×{shape[1]} matrix"
+        raise DataError(message, "Matrix Market numbers rows and columns from 1.")
+    rows, columns = places.astype(np.int64).T - 1
+    values, mirror = _values(table[:, 2:]), _MIRRORS[symmetry]
+    if mirror is not None:
+        below, above = rows > columns, rows < columns
+        if np.intersect1d((rows * shape[0] + columns)[below], (columns * shape[0] + rows)[above]).size:
+            raise DataError(f"this {symmetry} file holds both triangles", "Keep one, or write general in line 1.")
+        off = below | above
+        rows, columns, values = np.r_[rows, columns[off]], np.r_[columns, rows[off]], np.r_[values, mirror(values[off])]
+    return coo_array((values, (rows, columns)), shape=shape)

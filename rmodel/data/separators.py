@@ -1,0 +1,118 @@
+"""Which character separates the cells of a text table, and cutting lines at it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from rmodel.data.cells import COMMA, TRUTH, is_number, starts_with_spreadsheet_error
+from rmodel.data.choices import how_to_choose
+from rmodel.data.layout import Row
+from rmodel.errors import DataError
+
+BLANKS = " "
+ONE_COLUMN = "\0"
+Line = tuple[int, str]
+
+_QUOTED = r'"(?:[^"]|"")*+"'
+_TRAILING_COMMENT = re.compile(r"[ \t](?:#|//|%) +[^\W\d][^,;\t]*$")
+_SEVERAL_NUMBERS = re.compile(r"[-+\d.][-+\d.eE]*+(?:[ \t,;]++[-+\d.eE]*+)+")
+_DIGIT_PAIR = re.compile(r"([-+−]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?")
+_CLOSES_A_CELL = re.compile(r'(?:[^"]|"")*+"(?:[,;\t|]|$)')
+_LINES_IN_A_CELL = 20
+
+
+def content_lines(lines: Sequence[str]) -> Iterator[Line]:
+    """The lines that are neither blank nor comments, numbered from 1. A quoted cell may run over several."""
+    position = 0
+    while position < len(lines):
+        line, number = lines[position], position + 1
+        position += 1
+        if not line.strip() or is_comment(line):
+            continue
+        if line.count('"') % 2 and re.search(r'(?:^|[,;\t|])"[^"]*$', line):
+            following = enumerate(lines[position : position + _LINES_IN_A_CELL], position + 1)
+            end = next((after for after, later in following if later.count('"') % 2), None)
+            if end and _CLOSES_A_CELL.match(lines[end - 1]):
+                line, position = " ".join(lines[number - 1 : end]), end
+        yield number, _TRAILING_COMMENT.sub("", line) if '"' not in line and re.search("[#%/]", line) else line
+
+
+def is_comment(line: str) -> bool:
+    text = line.lstrip()
+    return text.startswith(("#", "%", "//")) and not starts_with_spreadsheet_error(text)
+
+
+def split(line: str, separator: str) -> list[str]:
+    if separator == BLANKS:
+        cells = re.findall(rf"{_QUOTED}(?!\S)|[^ \t]+", line)
+    elif '"' in line:
+        mark = re.escape(separator)
+        cells = re.findall(rf"( *+{_QUOTED} *|[^{mark}]*){mark}", line + separator)
+    else:
+        return [cell.strip() for cell in line.split(separator)]
+    return [_unquoted(cell.strip()) for cell in cells]
+
+
+def _unquoted(cell: str) -> str:
+    return cell[1:-1].replace('""', '"').strip() if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
+
+
+def to_rows(lines: Iterable[Line], separator: str) -> Iterator[Row]:
+    """The rows that are not empty. A lone `""` is how pandas writes a missing value in a single column."""
+    for number, line in lines:
+        cells = split(line, separator)
+        if len(cells) == 1 or any(cells):
+            yield Row(number, cells, line.lstrip().startswith('"') and line.count('"') < 2 * len(cells))
+
+
+def find_separator(sample: Sequence[Line], decimal: str | None) -> str:
+    """The first of the usual separators that cuts the later lines cleanly. Commas come late: they may be decimal."""
+    lines = [line for _, line in sample if re.search(r"\d|true|false|inf", line, re.IGNORECASE)]
+    lines = lines[len(lines) // 2 :][-6:] or [line for _, line in sample]
+    for separator in "\t;|,":
+        if separator == "," and _commas_are_in_numbers(sample, decimal):
+            return ONE_COLUMN
+        if 2 * sum(_cuts_cleanly(line, separator) for line in lines) > len(lines) - (separator == ","):
+            return separator
+    return BLANKS
+
+
+def _cuts_cleanly(line: str, separator: str) -> bool:
+    cells = split(line, separator)[:50]
+    if len(cells) < 2 or not any(is_number(cell) or cell.lower() in TRUTH for cell in cells):
+        return False
+    if '"' in line:
+        return True
+    # Cut at its commas, `1,5 2,5` leaves `5 2`.
+    glued = [cell for cell in cells if _SEVERAL_NUMBERS.fullmatch(cell)]
+    return not glued if separator == "," else all(map(is_number, glued))
+
+
+def _commas_are_in_numbers(sample: Sequence[Line], decimal: str | None) -> bool:
+    """Whether lines such as `1,5` are one column, rather than two columns of whole numbers."""
+    lines = [(number, line.strip()) for number, line in sample]
+    start = next((at for at, (_, line) in enumerate(lines) if re.match(r"[-+−]?\d", line)), len(lines))
+    body = [(number, line) for number, line in lines[start:] if re.search(r"\d", line)]
+    if not any("," in line for _, line in body) or not all(is_number(line) for _, line in body):
+        return False
+    heading = lines[start - 1][1] if start else None
+    if decimal is not None or (heading and len(split(heading, ",")) > 1):
+        return decimal == COMMA or (decimal is not None and _are_thousands(body) and "," not in (heading or ""))
+    pairs = [_DIGIT_PAIR.fullmatch(line) for _, line in body]
+    if any(re.match(r"-0,|.*,0\d", line) for _, line in body):
+        return True
+    number, example = next((number, line) for number, line in body if "," in line)
+    if all("," in line for _, line in body) and not heading and not (all(pairs) and _are_thousands(body)):
+        return False
+    raise DataError(
+        f"row {number}: {example!r} could be one number or two columns",
+        f"For a decimal comma, {how_to_choose('decimal', COMMA)}. For two columns, put a header such as a,b on top "
+        "and give every row both cells. If commas group thousands, choose point.",
+    )
+
+
+def _are_thousands(body: Sequence[Line]) -> bool:
+    counts_rows = len(body) > 1 and all(line.startswith(f"{count},") for count, (_, line) in enumerate(body, 1))
+    grouped = all(re.fullmatch(r"[-+−]?(?:[1-9]\d{0,2}(?:,\d{3})+|\d{1,3})(?:\.\d+)?", line) for _, line in body)
+    return grouped and not counts_rows
