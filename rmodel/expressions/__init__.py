@@ -4,6 +4,7 @@ Constructors count from 0, take NumPy's `axis`, work on the last two axes and br
 They raise ShapeError without a place. `FUNCTIONS` has the model language's spelling and conventions.
 """
 
+from rmodel.expressions.algebra.normal import simplify
 from rmodel.expressions.arithmetic import (
     abs_squared,
     add,
@@ -119,6 +120,7 @@ __all__ = [
     "reduce_batch",
     "render",
     "reshape",
+    "simplify",
     "solve",
     "sqrt",
     "sqrtm",

@@ -3,38 +3,65 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from rmodel.errors import ModelError, ShapeError
-from rmodel.expressions import runtime
+from rmodel.expressions import runtime, spectral
+from rmodel.expressions.algebra.normal import Normaliser
+from rmodel.expressions.algebra.planning import Planner, dense
 from rmodel.expressions.derivatives import expand
-from rmodel.expressions.leaves import NUMBER, VARIABLE
-from rmodel.expressions.node import Node, render, transform
+from rmodel.expressions.leaves import NUMBER, VARIABLE, variable
+from rmodel.expressions.node import Node, render, substitute, transform
 
-NAMESPACE = vars(runtime)
+
+@cache
+def namespace(library: ModuleType = runtime) -> dict[str, Any]:
+    """What NumPy forms can call. A library adds to the runtime, or replaces parts of it."""
+    return vars(runtime) | vars(spectral) | vars(library)
 
 
 @lru_cache(maxsize=4096)
-def _function(source: str, count: int) -> Callable[..., Any]:
-    return eval(f"lambda {', '.join(f'a{i}' for i in range(count))}: {source}", NAMESPACE)
+def _function(source: str, count: int, library: ModuleType) -> Callable[..., Any]:
+    return eval(f"lambda {', '.join(f'a{i}' for i in range(count))}: {source}", namespace(library))
+
+
+def step_function(step: Node, library: ModuleType = runtime) -> Callable[..., Any]:
+    """The NumPy form of a planned step, as a function of its arguments' values."""
+    count = len(step.args)
+    return _function(render(step.op.numpy, step, [f"a{i}" for i in range(count)]), count, library)
+
+
+def run_step(step: Node, args: list[Any], library: ModuleType = runtime) -> Any:
+    if step.op is VARIABLE:
+        raise ModelError(f"{step.name} is a variable, and a constant is needed here")
+    if step.value is not None:
+        return np.asarray(step.value)[()] if step.op is NUMBER else step.value
+    return step_function(step, library)(*args)
 
 
 def evaluate(nodes: Sequence[Node], values: Mapping[Node, Any] | None = None, keep_sparse: bool = False) -> list[Any]:
     """Each node's value in its shape. Outside a function's domain it is NaN or infinite."""
-    known = {node: np.reshape(value, node.shape)[()] for node, value in (values or {}).items()}
-
-    def rule(node: Node, args: list[Any]) -> Any:
-        if node.op is VARIABLE:
-            raise ModelError(f"{node.name} is a variable, and a constant is needed here")
-        if node.value is not None and node.op is not NUMBER:
-            return node.value.toarray() if node.is_sparse else node.value
-        return _function(render(node.op.numpy, node, [f"a{i}" for i in range(len(args))]), len(args))(*args)
-
+    given = values or {}
+    # The algebra may look through any node but a leaf.
+    leaves = {node: node if node.op is VARIABLE else variable("given", node.shape, node.is_complex) for node in given}
+    known = {leaves[node]: _shaped(value, node) for node, value in given.items()}
+    if any(leaf is not node for node, leaf in leaves.items()):
+        nodes = substitute(nodes, leaves)
+    steps = Planner()(Normaliser()(expand(nodes)))
     with np.errstate(all="ignore"):
-        return transform(expand(nodes), rule, known)
+        results = transform(steps if keep_sparse else [dense(step) for step in steps], run_step, known)
+    return [
+        result + 0j if node.is_complex and not step.is_complex else result
+        for node, step, result in zip(nodes, steps, results, strict=True)
+    ]
+
+
+def _shaped(value: Any, node: Node) -> Any:
+    return np.asarray(value, dtype=complex if node.is_complex else float).reshape(node.shape)[()]
 
 
 def real_value(node: Node, what: str) -> float:

@@ -133,9 +133,7 @@ _TABLE = [
     _function("logm(A)", "The principal logarithm of a matrix", linalg.logm),
     _function("expm(A)", "The exponential of a matrix", linalg.expm),
     _function("abs(x)", "The magnitude", entrywise.abs_),
-    _function(
-        "huber(x[, M])", "`x^2` where `abs(x) <= M`, else `2*M*abs(x) - M^2`; M is 1 if left out", entrywise.huber
-    ),
+    _function("huber(x[, M])", "`x^2` up to `abs(x) == M` (default 1), then `2*M*abs(x) - M^2`", entrywise.huber),
     _function("real(z)", "The real part", arithmetic.real),
     _function("imag(z)", "The imaginary part", arithmetic.imag),
     _function("conj(z)", "The complex conjugate", arithmetic.conj),

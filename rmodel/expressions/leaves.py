@@ -11,7 +11,7 @@ import numpy as np
 
 from rmodel.arrays import Shape
 from rmodel.errors import ShapeError
-from rmodel.expressions.node import Node, Operation, intern
+from rmodel.expressions.node import Node, Operation, Stage, intern
 from rmodel.expressions.shapes import canonical, join, same
 
 
@@ -49,7 +49,7 @@ _tokens = itertools.count(int.from_bytes(os.urandom(8)) << 32)
 
 def variable(name: str, shape: Shape = (), is_complex: bool = False) -> Node:
     """A new unknown. A shape with three axes makes a family."""
-    return intern(VARIABLE, (), (name, next(_tokens)), canonical(shape), is_complex, is_constant=False)
+    return intern(VARIABLE, (), (name, next(_tokens)), canonical(shape), is_complex, Stage.POINT)
 
 
 def number(value: complex) -> Node:
@@ -80,7 +80,7 @@ def data(value: Any, name: str | None = None) -> Node:
         if not value.shape and name is None:
             return number(value)
     shape = canonical(value.shape)
-    return intern(DATA, (), (name, next(_tokens)), shape, dtype is np.complex128, True, is_sparse, value)
+    return intern(DATA, (), (name, next(_tokens)), shape, dtype is np.complex128, Stage.CONSTANT, is_sparse, value)
 
 
 def indices(values: Any, size: int) -> Node:
@@ -94,10 +94,10 @@ def indices(values: Any, size: int) -> Node:
     return intern(INDICES, (), (content,), (array.size, 1), value=np.frombuffer(content, dtype=np.intp))
 
 
-def slot(label: object, like: Node, *, symmetric: bool = False, entries: int = 0) -> Node:
-    """A stand-in for a leaf that keeps only what generated code depends on. `entries` counts a sparse one's."""
-    params = (label, symmetric, entries, like.shape, like.is_complex, like.is_constant, like.is_sparse)
-    return intern(SLOT, (), params, like.shape, like.is_complex, like.is_constant, like.is_sparse)
+def slot(label: object, like: Node, stage: int, hermitian: bool = False) -> Node:
+    """A stand-in for an expression that keeps only what generated code depends on."""
+    params = (label, hermitian, like.shape, like.is_complex, stage, like.is_sparse)
+    return intern(SLOT, (), params, like.shape, like.is_complex, stage, like.is_sparse)
 
 
 def ones(shape: Shape) -> Node:

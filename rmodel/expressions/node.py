@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import math
+import operator
 import weakref
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,6 +16,15 @@ from rmodel.arrays import Shape
 Form = str | Callable[..., str]
 
 OPERATIONS: dict[str, Operation] = {}
+
+
+class Stage(IntEnum):
+    """What a value depends on. Each stage changes more often than the one before."""
+
+    CONSTANT = 0
+    POINT = 1
+    WEIGHTS = 2
+    DIRECTION = 3
 
 
 class Precedence(IntEnum):
@@ -82,7 +91,7 @@ class Node:
     """
 
     __slots__ = (
-        "__weakref__", "args", "is_complex", "is_constant", "is_sparse", "op", "params", "serial", "shape", "value",
+        "__weakref__", "args", "is_complex", "is_constant", "is_sparse", "op", "params", "shape", "stage", "value",
     )  # fmt: skip
 
     op: Operation
@@ -92,7 +101,8 @@ class Node:
     is_complex: bool
     is_constant: bool
     is_sparse: bool
-    serial: int
+    stage: int
+    """How often its value changes: the latest `Stage` among its leaves."""
     value: Any
     """Of a number, data or indices; otherwise None."""
 
@@ -127,16 +137,23 @@ class Node:
         return f"<{self.op.name} {label} {self.shape}>".replace("  ", " ")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        order = walk([self])
-        place = {node: i for i, node in enumerate(order)}
-        table = [
-            (n.op, [place[a] for a in n.args], n.params, n.shape, n.is_complex, n.is_constant, n.is_sparse, n.value)
-            for n in order
-        ]
-        return _restore, (table,)
+        return operator.itemgetter(0), (Bundle((self,)),)
 
     def __deepcopy__(self, memo: object) -> Node:
         return self
+
+
+class Bundle(tuple[Node, ...]):
+    """Nodes that pickle as one table, so that depth needs no recursion and what they share is written once."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        order = walk(self)
+        place = {node: i for i, node in enumerate(order)}
+        table = [
+            (n.op, [place[arg] for arg in n.args], n.params, n.shape, n.is_complex, n.stage, n.is_sparse, n.value)
+            for n in order
+        ]
+        return _restore, (table, [place[root] for root in self])
 
 
 class _Reference(weakref.ref):
@@ -145,7 +162,6 @@ class _Reference(weakref.ref):
 
 
 _interned: dict[tuple[Any, ...], _Reference] = {}
-_serials = itertools.count()
 
 
 def _forget(reference: _Reference, interned: dict[tuple[Any, ...], _Reference] = _interned) -> None:
@@ -159,7 +175,7 @@ def intern(
     params: tuple[Any, ...],
     shape: Shape,
     is_complex: bool = False,
-    is_constant: bool = True,
+    stage: int = 0,
     is_sparse: bool = False,
     value: Any = None,
 ) -> Node:
@@ -170,18 +186,18 @@ def intern(
         return known
     node = Node()
     node.op, node.args, node.params, node.shape, node.value = op, args, params, shape, value
-    node.is_complex, node.is_constant, node.is_sparse = is_complex, is_constant, is_sparse
-    node.serial = next(_serials)
+    node.is_complex, node.is_constant, node.is_sparse = is_complex, not stage, is_sparse
+    node.stage = stage
     reference = _interned[key] = _Reference(node, _forget)
     reference.key = key
     return node
 
 
-def _restore(table: list[tuple[Any, ...]]) -> Node:
+def _restore(table: list[tuple[Any, ...]], roots: list[int]) -> Bundle:
     nodes: list[Node] = []
     for op, places, *rest in table:
         nodes.append(intern(op, tuple(nodes[i] for i in places), *rest))
-    return nodes[-1]
+    return Bundle(nodes[i] for i in roots)
 
 
 def apply(op: Operation, *args: Node, params: tuple[Any, ...] = ()) -> Node:
@@ -189,18 +205,19 @@ def apply(op: Operation, *args: Node, params: tuple[Any, ...] = ()) -> Node:
     reference = _interned.get((op, args, params))
     if reference is not None and (known := reference()) is not None:
         return known
-    is_complex, is_constant, is_sparse = False, True, False
+    is_complex, stage, is_sparse = False, 0, False
     shapes = []
     for arg in args:
         shapes.append(arg.shape)
         is_complex |= arg.is_complex
-        is_constant &= arg.is_constant
+        if arg.stage > stage:
+            stage = arg.stage
         is_sparse |= arg.is_sparse
     shape = op.shape(*shapes, *params)
     if op.field:
         is_complex = op.field == "complex"
     is_sparse = is_sparse and op.sparse is not None and len(shape) == 2 and op.sparse(*args)
-    return intern(op, args, params, shape, is_complex, is_constant, is_sparse)
+    return intern(op, args, params, shape, is_complex, stage, is_sparse)
 
 
 def rebuild(node: Node, args: Sequence[Node]) -> Node:

@@ -1,0 +1,1 @@
+"""What tuned code calls besides the runtime."""

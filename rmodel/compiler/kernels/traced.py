@@ -1,0 +1,134 @@
+"""The runtime's helpers again, in operations that autograd can follow. No derivative rule of ours is used."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import autograd.numpy as np
+import numpy
+from autograd.extend import defvjp, primitive
+from autograd.tracer import getval
+
+from rmodel.expressions import runtime
+
+
+def spread(a: Any, shape: tuple[int, ...]) -> Any:
+    return a + numpy.zeros(shape)
+
+
+def select(condition: Any, a: Any, b: Any) -> Any:
+    shape = numpy.broadcast_shapes(np.shape(condition), np.shape(a), np.shape(b))
+    return np.where(getval(condition), spread(a, shape), spread(b, shape))
+
+
+def nearest(a: Any) -> Any:
+    return runtime.nearest(getval(a))
+
+
+def magnitude(squares: Any) -> Any:
+    return select(squares, np.sqrt(select(squares, squares, 1.0)), 0.0)
+
+
+def diagonal(a: Any) -> Any:
+    places = numpy.arange(min(a.shape[-2:]))
+    return a[..., places, places][..., None]
+
+
+def diagonal_matrix(a: Any) -> Any:
+    return a * numpy.eye(a.shape[-2])
+
+
+def assemble(shape: tuple[int, ...], dtype: type, *blocks: tuple[Any, Any]) -> Any:
+    positions = numpy.arange(numpy.prod(shape)).reshape(shape)
+    total = numpy.zeros((positions.size, 1, 1))
+    for place, values in blocks:
+        entries = np.reshape(spread(values, numpy.shape(positions[place])), (-1, 1, 1))
+        total = total + add_segments(entries, numpy.ravel(positions[place]), positions.size)
+    return np.reshape(total, shape)
+
+
+def take_members(a: Any, positions: Any) -> Any:
+    return a[positions]
+
+
+add_segments = primitive(runtime.add_segments)
+defvjp(add_segments, lambda result, a, segments, count: lambda g: g[segments])
+
+
+def segment_maxima(a: Any, segments: Any, count: int) -> Any:
+    attained = 1.0 * (getval(a) == runtime.segment_maxima(getval(a), segments, count)[segments])
+    return add_segments(select(attained, a, 0.0), segments, count) / runtime.add_segments(attained, segments, count)
+
+
+@primitive
+def sparse_product(matrix: Any, a: Any) -> Any:
+    return matrix @ a
+
+
+defvjp(sparse_product, None, lambda result, matrix, a: lambda g: sparse_product(matrix.T, g))
+
+
+def logsumexp(a: Any, axis: Any = None, keepdims: bool = False) -> Any:
+    top = numpy.max(getval(a), axis=axis, keepdims=keepdims)
+    return np.log(np.sum(np.exp(a - top), axis=axis, keepdims=keepdims)) + top
+
+
+def logdet(a: Any) -> Any:
+    a = np.atleast_2d(a) if not np.shape(a) else a
+    size = np.linalg.slogdet(a)[1] if not np.iscomplexobj(getval(a)) else np.log(np.abs(np.linalg.det(a)))
+    return size + 0 * runtime.logdet(getval(a))
+
+
+def inverse(a: Any) -> Any:
+    return np.linalg.inv(a) if numpy.isfinite(runtime.inverse(getval(a))).all() else a * numpy.nan
+
+
+def solve(a: Any, b: Any) -> Any:
+    return inverse(a) @ b
+
+
+def _size(a: Any) -> float:
+    return float(numpy.abs(getval(a)).sum(axis=-1).max())
+
+
+def _sqrtm(a: Any) -> Any:
+    """The Denman-Beavers iteration, run a little past convergence so that its derivatives converge too."""
+    root, inverse_root, settled = a, spread(numpy.eye(a.shape[-1]), a.shape), 0
+    for _ in range(100):
+        previous = root
+        root, inverse_root = (root + inverse(inverse_root)) / 2, (inverse_root + inverse(root)) / 2
+        settled += _size(root - previous) <= 1e-9 * _size(root)
+        if settled == 3:
+            return root
+    return a * numpy.nan
+
+
+def _logm(a: Any) -> Any:
+    """Take square roots until the series of 2 atanh((A - I)/(A + I)) converges fast."""
+    eye, scale = numpy.eye(a.shape[-1]), 2.0
+    while _size(a - eye) > 0.3:
+        a, scale = _sqrtm(a), 2 * scale
+    total = term = (a - eye) @ inverse(a + eye)
+    square = term @ term
+    for k in range(3, 27, 2):
+        term = term @ square
+        total = total + term / k
+    return scale * total
+
+
+def _expm(a: Any) -> Any:
+    halvings = max(int(numpy.frexp(_size(a))[1]) + 1, 0)
+    total = eye = numpy.eye(a.shape[-1])
+    for k in range(18, 0, -1):
+        total = eye + (a / (k * 2.0**halvings)) @ total
+    for _ in range(halvings):
+        total = total @ total
+    return total
+
+
+class MatrixFunction:
+    def __init__(self, name: str, matrix: Any) -> None:
+        self._value = {"sqrtm": _sqrtm, "logm": _logm, "expm": _expm}[name](matrix)
+
+    def derivative(self) -> Any:
+        return self._value

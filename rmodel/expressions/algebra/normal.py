@@ -1,0 +1,217 @@
+"""The pass that brings a graph to normal form, and the tidy formulas that follow from it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
+
+from rmodel.expressions import arithmetic, layout, products, reductions
+from rmodel.expressions.algebra import contractions
+from rmodel.expressions.algebra.chains import chain
+from rmodel.expressions.algebra.forms import CHAIN, COMBINATION, Term, compact, split_coefficient, terms_of
+from rmodel.expressions.algebra.sums import combination, conjugated, flipped, product, times
+from rmodel.expressions.arithmetic import ADD, DIVIDE, MULTIPLY, NEGATIVE, SUBTRACT, add, multiply, negative, subtract
+from rmodel.expressions.derivatives import expand
+from rmodel.expressions.indexing import MEMBERS, SEGMENT_SUM
+from rmodel.expressions.layout import TRANSPOSE, adjoint, broadcast
+from rmodel.expressions.leaves import NUMBER, ONE, is_zero, number, slot, zeros
+from rmodel.expressions.node import Node, Operation, apply, rebuild, substitute, transform, walk
+from rmodel.expressions.products import matmul
+from rmodel.expressions.shapes import broadcast_shape
+
+
+def linear_terms(node: Node) -> Sequence[Term]:
+    """The operands of a sum or of a multiple by a literal number, with their coefficients; else nothing."""
+    op, args = node.op, node.args
+    if op is ADD or op is SUBTRACT:
+        return (1.0, args[0]), (1.0 if op is ADD else -1.0, args[1])
+    if op is MULTIPLY:
+        if args[0].op is NUMBER and _is_coefficient(args[0]):
+            return ((args[0].value, args[1]),)
+        if args[1].op is NUMBER and _is_coefficient(args[1]):
+            return ((args[1].value, args[0]),)
+    elif op is NEGATIVE:
+        return ((-1.0, args[0]),)
+    elif op is DIVIDE and args[1].op is NUMBER and _is_coefficient(args[1]):
+        return ((1 / args[1].value, args[0]),)
+    return terms_of(node) if op is COMBINATION else ()
+
+
+def _is_coefficient(literal: Node) -> bool:
+    return not literal.is_complex and 1e-100 < abs(literal.value) < 1e100
+
+
+def flattened_sums(order: Sequence[Node], roots: Iterable[Node]) -> dict[Node, list[Term] | None]:
+    """The terms of each sum in a walk. A sum that only one other sum uses is merged into it, and maps to None."""
+    uses = dict.fromkeys(roots, 2)
+    for node in order:
+        for arg in node.args:
+            uses[arg] = uses.get(arg, 0) + 1
+    direct = {node: terms for node in order if (terms := linear_terms(node))}
+    sums: dict[Node, list[Term] | None] = {}
+    for node in reversed(direct):
+        if node in sums:
+            continue
+        flat: list[Term] = []
+        pending = list(reversed(direct[node]))
+        while pending:
+            coefficient, term = pending.pop()
+            if term in direct and uses[term] == 1 and 1e-200 < abs(coefficient) < 1e200:
+                sums[term] = None
+                pending += [(coefficient * inner, arg) for inner, arg in reversed(direct[term])]
+            else:
+                flat.append((coefficient, term))
+        sums[node] = flat
+    return sums
+
+
+def _entrywise(node: Node, args: list[Node]) -> Node:
+    """Broadcast after the operation rather than before."""
+    inner = [compact(arg) for arg in args]
+    if inner == args:
+        return rebuild(node, args)
+    shapes = [arg.shape for arg in inner]
+    if broadcast_shape(*shapes)[-2:] not in [shape[-2:] or (1, 1) for shape in shapes] + [()]:
+        return rebuild(node, args)
+    return broadcast(rebuild(node, inner), node.shape)
+
+
+def _quotient(node: Node, a: Node, b: Node) -> Node:
+    if is_zero(a):
+        return zeros(node.shape)
+    if a.shape and not compact(b).shape:
+        return broadcast(product(apply(DIVIDE, ONE, compact(b)), a), node.shape)
+    coefficient, body = split_coefficient(compact(a))
+    if body is ONE or not math.isfinite(coefficient):
+        return _entrywise(node, [a, b])
+    return times(coefficient, _entrywise(node, [broadcast(body, a.shape), b]))
+
+
+def _real_linear(node: Node, a: Node) -> Node:
+    if not a.is_complex:
+        return a if node.op is arithmetic.REAL else zeros(a.shape)
+    coefficient, body = split_coefficient(compact(a))
+    part = arithmetic.real(body) if node.op is arithmetic.REAL else arithmetic.imag(body)
+    return broadcast(times(coefficient, part), node.shape)
+
+
+def _unary_linear(node: Node, a: Node, *rest: Node) -> Node:
+    return contractions.linear(lambda body: rebuild(node, (body, *rest)), a, node.shape)
+
+
+def _pad(node: Node, *parts: Node) -> Node:
+    return zeros(node.shape) if all(map(is_zero, parts)) else rebuild(node, parts)
+
+
+def _broadcast(node: Node, a: Node) -> Node:
+    return zeros(node.shape) if is_zero(a) else broadcast(compact(a), node.shape)
+
+
+_RULES: dict[Operation, Callable[..., Node]] = {
+    MULTIPLY: lambda node, a, b: product(a, b),
+    DIVIDE: _quotient,
+    arithmetic.CONJ: lambda node, a: conjugated(a),
+    arithmetic.REAL: _real_linear,
+    arithmetic.IMAG: _real_linear,
+    TRANSPOSE: lambda node, a: flipped(a),
+    layout.BROADCAST: _broadcast,
+    layout.VIEW: lambda node, a: contractions.viewed(a, node.shape),
+    layout.SUM: lambda node, a: contractions.summed(a, *node.params),
+    layout.BATCH_SUM: lambda node, a: contractions.batch_summed(a),
+    layout.BLOCK: lambda node, a: contractions.block_of(a, *node.params),
+    layout.PAD: _pad,
+    layout.CONCATENATE: _pad,
+    MEMBERS: lambda node, a, positions: contractions.members_of(a, positions),
+    SEGMENT_SUM: _unary_linear,
+    products.MATMUL: lambda node, *factors: chain(factors),
+    CHAIN: lambda node, *factors: chain(factors),
+    products.TRACE: lambda node, a: contractions.traced(a),
+    products.DIAGONAL: lambda node, a: contractions.diagonal_of(a),
+    products.DIAGONAL_MATRIX: _unary_linear,
+    reductions.DOT: lambda node, a, b: contractions.inner_product(a, b),
+    reductions.SUMSQ: lambda node, a: contractions.squared_norm(a),
+}
+
+
+class Normaliser:
+    """Remembers its results, so that a derivative shares the nodes of what it was derived from."""
+
+    def __init__(self, normal: Iterable[Node] = ()) -> None:
+        self._done = {node: node for node in walk(normal)}
+
+    def __call__(self, roots: Sequence[Node]) -> list[Node]:
+        done = self._done
+        order = walk(roots, done)
+        sums = flattened_sums(order, roots)
+        for node in order:
+            if node in sums:
+                if (terms := sums[node]) is not None:
+                    done[node] = combination([(weight, done[term]) for weight, term in terms], node.shape)
+                continue
+            args = [done[arg] for arg in node.args]
+            if (rule := _RULES.get(node.op)) is not None:
+                done[node] = rule(node, *args)
+            elif node.op.definition is not None:
+                (done[node],) = self(expand([rebuild(node, args)]))
+            else:
+                done[node] = _entrywise(node, args) if node.op.entrywise else rebuild(node, args)
+        return [done[root] for root in roots]
+
+    def settle(self, normal: Iterable[Node]) -> None:
+        """Take these results as final, before they are differentiated."""
+        self._done.update((node, node) for node in walk(normal))
+
+
+def simplify(roots: Sequence[Node], keep: Iterable[Node] = ()) -> list[Node]:
+    """Equal expressions with like terms collected and numbers in front, such as `-2*D*Y`.
+
+    The expressions in `keep`, such as those that have names, are left whole.
+    """
+    stand_ins = {}
+    for node in keep:
+        if node.args and node not in stand_ins:
+            normal, mirror = Normaliser()([node, adjoint(node)])
+            stand_ins[node] = slot(len(stand_ins), node, node.stage, hermitian=normal is mirror)
+    forms = substitute(roots, stand_ins)
+    # The second pass merges sums that only the first one's input shared.
+    for _ in range(2):
+        forms = Normaliser()(forms)
+    written = transform(forms, _written)
+    return substitute(written, {stand_in: node for node, stand_in in stand_ins.items()})
+
+
+def _written(node: Node, args: list[Node]) -> Node:
+    if node.op is CHAIN:
+        return reduce(matmul, args)
+    if node.op is TRANSPOSE and args[0].op is arithmetic.CONJ:
+        return adjoint(args[0].args[0])
+    if node.op is MULTIPLY and not args[0].shape:
+        return _in_front(*args)
+    if node.op is not COMBINATION:
+        return rebuild(node, args)
+    total = None
+    for coefficient, term in zip(node.params[0], args, strict=True):
+        if total is None:
+            total = negative(term) if coefficient == -1 else _in_front(number(coefficient), term)
+        else:
+            term = _in_front(number(abs(coefficient)), term)
+            if broadcast_shape(total.shape, term.shape) not in (total.shape, term.shape):
+                term = broadcast(term, node.shape)
+            total = (add if coefficient > 0 else subtract)(total, term)
+    assert total is not None
+    return total
+
+
+def _in_front(scalar: Node, node: Node) -> Node:
+    """`scalar*A*B`, bracketed from the left so that it prints without parentheses."""
+    spine = []
+    while node.op is products.MATMUL or node.op is MULTIPLY:
+        spine.append(node)
+        node = node.args[0]
+        if len(spine) == 16:
+            break
+    node = multiply(scalar, node)
+    for step in reversed(spine):
+        node = rebuild(step, (node, step.args[1]))
+    return node

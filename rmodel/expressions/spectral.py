@@ -1,0 +1,139 @@
+"""sqrtm, logm and expm of a batch of matrices, with derivatives that stay finite at repeated eigenvalues.
+
+With A = V diag(d) inv(V), the derivatives are divided differences of f at the eigenvalues (Daleckii and Krein). Where V
+is badly conditioned they are blocks of f at a block-triangular matrix (Mathias). Nothing here imports rmodel.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from functools import cached_property
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+
+def scalar_derivative(name: str, order: int, z: Any) -> Any:
+    if name == "expm":
+        return np.exp(z)
+    if name == "logm":
+        return (-1) ** (order - 1) * math.factorial(order - 1) / z**order if order else np.log(z)
+    return math.prod(0.5 - k for k in range(order)) * np.sqrt(z) / z**order if order else np.sqrt(z)
+
+
+class MatrixFunction:
+    """One function at one matrix, or at each of a batch. Outside its domain the results are NaN."""
+
+    def __init__(self, name: str, matrix: Any) -> None:
+        self.name, self.shape, self.is_real = name, matrix.shape, matrix.dtype.kind != "c"
+        matrices = matrix.reshape(-1, *matrix.shape[-2:])
+        self.undefined = ~np.isfinite(matrices).all(axis=(1, 2))
+        self.matrices = np.where(self.undefined[:, None, None], np.eye(self.shape[-1]), matrices)
+        self.defective = np.zeros(len(matrices), dtype=bool)
+        sizes = np.abs(self.matrices).max(axis=(1, 2))
+        if np.all(np.abs(self.matrices - self.matrices.conj().mT).max(axis=(1, 2)) <= 1e-13 * sizes):
+            values, self.vectors = np.linalg.eigh(self.matrices)
+            self.inverse = self.vectors.conj().mT
+        else:
+            values, vectors = np.linalg.eig(self.matrices)
+            spread = np.linalg.svd(vectors, compute_uv=False)
+            self.defective = spread[:, 0] > 1e2 * spread[:, -1]
+            self.vectors = np.where(self.defective[:, None, None], np.eye(self.shape[-1]), vectors)
+            self.inverse = np.linalg.inv(self.vectors)
+        if name != "expm":
+            # Rounding can leave an eigenvalue of a semidefinite matrix just below zero.
+            rounding = 1e-15 * self.shape[-1] * sizes[:, None]
+            values = np.where((values.imag == 0) & (values.real < 0) & (values.real >= -rounding), 0, values)
+            negative = ((values.imag == 0) & (values.real < 0)).any(axis=1)
+            if self.is_real:
+                self.undefined |= negative
+            elif negative.any():
+                values = values + 0j
+        self.values = values
+
+    def derivative(self, *directions: Any) -> Any:
+        """Along these directions, one after the other. With none it is the function's value."""
+        shape = np.broadcast_shapes(self.shape, *(direction.shape for direction in directions))
+        if shape != self.shape:
+            return MatrixFunction(self.name, np.broadcast_to(self.matrices, shape)).derivative(*directions)
+        moves = [np.broadcast_to(direction, shape).reshape(self.matrices.shape) for direction in directions]
+        is_real = self.is_real and all(move.dtype.kind != "c" for move in moves)
+        if len(moves) > 2:
+            result, by_blocks = np.zeros(self.matrices.shape, complex), ~self.undefined
+        else:
+            result, by_blocks = self._by_eigenvalues(moves), self.defective & ~self.undefined
+        result = np.ascontiguousarray(result.real if is_real else result, dtype=float if is_real else complex)
+        for k in np.flatnonzero(by_blocks):
+            exact = self._by_blocks(self.matrices[k], [move[k] for move in moves])
+            result[k] = exact.real if is_real else exact
+        result[self.undefined] = np.nan
+        return result.reshape(shape)
+
+    def _by_eigenvalues(self, moves: list[Any]) -> Any:
+        if not moves:
+            return (self.vectors * scalar_derivative(self.name, 0, self.values)[:, None, :]) @ self.inverse
+        e, *rest = (self.inverse @ move @ self.vectors for move in moves)
+        if not rest:
+            return self.vectors @ (self._first * e) @ self.inverse
+        if self.values.size * self.shape[-1] ** 2 <= 1 << 22:
+            inner = sum(np.einsum("nikj,nik,nkj->nij", self._second, a, b) for a, b in ((e, rest[0]), (rest[0], e)))
+        else:
+            inner = sum(
+                self._second_at(slice(k, k + 1))[:, :, 0] * (a[:, :, k, None] * b[:, None, k, :])
+                for k in range(self.shape[-1])
+                for a, b in ((e, rest[0]), (rest[0], e))
+            )
+        return self.vectors @ inner @ self.inverse
+
+    def _near(self, z: Any) -> Any:
+        """A distance from z within which a short Taylor series is exact to rounding."""
+        return 1e-3 if self.name == "expm" else 1e-3 * np.where(z.real > 0, np.abs(z), np.abs(z.imag))
+
+    @cached_property
+    def _first(self) -> Any:
+        a, b = self.values[:, :, None], self.values[:, None, :]
+        gap, middle = a - b, (a + b) / 2
+        close = np.abs(gap) <= self._near(middle)
+        series = scalar_derivative(self.name, 1, middle) + scalar_derivative(self.name, 3, middle) * gap**2 / 24
+        rise = scalar_derivative(self.name, 0, a) - scalar_derivative(self.name, 0, b)
+        return np.where(close, series, rise / np.where(close, 1, gap))
+
+    @cached_property
+    def _second(self) -> Any:
+        return self._second_at(slice(None))
+
+    def _second_at(self, middles: slice) -> Any:
+        """f[d_i, d_k, d_j], found by dividing by the widest of the three gaps."""
+        a, b, c = self.values[:, :, None, None], self.values[:, None, middles, None], self.values[:, None, None, :]
+        ab, bc, ac = self._first[:, :, middles, None], self._first[:, None, middles, :], self._first[:, :, None, :]
+        gap, rise = a - c, ab - bc
+        for other_gap, other_rise in ((a - b, ac - bc), (b - c, ab - ac)):
+            wider = np.abs(other_gap) > np.abs(gap)
+            gap, rise = np.where(wider, other_gap, gap), np.where(wider, other_rise, rise)
+        middle = (a + b + c) / 3
+        close = np.abs(gap) <= self._near(middle)
+        variance = (a - middle) ** 2 + (b - middle) ** 2 + (c - middle) ** 2
+        series = scalar_derivative(self.name, 2, middle) / 2 + scalar_derivative(self.name, 4, middle) * variance / 48
+        return np.where(close, series, rise / np.where(close, 1, gap))
+
+    def _by_blocks(self, matrix: Any, moves: list[Any]) -> Any:
+        import scipy.linalg
+
+        size, count = len(matrix), len(moves)
+        total = np.zeros(matrix.shape, complex)
+        scales = [np.abs(move).max() for move in moves]
+        if not all(np.isfinite(scales)) or not all(scales):
+            return total * math.prod(scales)
+        for order in permutations(range(count)):
+            blocks = np.kron(np.eye(count + 1), matrix).astype(np.result_type(matrix, *moves))
+            for row, k in enumerate(order):
+                blocks[row * size : (row + 1) * size, (row + 1) * size : (row + 2) * size] = moves[k] / scales[k]
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                try:
+                    total += getattr(scipy.linalg, self.name)(blocks)[:size, -size:]
+                except (ValueError, OverflowError, np.linalg.LinAlgError):
+                    return total * np.nan
+        return total * math.prod(scales)
