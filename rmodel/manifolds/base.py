@@ -7,11 +7,14 @@ embedded manifold those coordinates are the ambient ones. No method changes its 
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 
 from rmodel.arrays import LinearMap, Shape, Vector
+from rmodel.errors import ModelError
+from rmodel.manifolds.equations import Equations
 
 
 class Point(ABC):
@@ -61,11 +64,17 @@ class Manifold(ABC):
     dim: int
     is_complex: bool = False
     is_compact: bool = False
+    count: int | None = None
+    """How many members a family has. None for a single variable."""
+
+    @property
+    def member_shape(self) -> Shape:
+        return self.shape if self.count is None else self.shape[1:]
 
     @property
     def size(self) -> int:
         """How many reals a flat value holds."""
-        return int(np.prod(self.shape, dtype=int)) * (2 if self.is_complex else 1)
+        return math.prod(self.shape) * (2 if self.is_complex else 1)
 
     @property
     def typical_distance(self) -> float:
@@ -90,3 +99,11 @@ class Manifold(ABC):
     def sign_free_entries(self) -> Vector:
         """A mask of the entries that `point` only rescales, so that one set to zero stays zero, as on a sphere."""
         return self.free_entries()
+
+    def family(self, count: int) -> Manifold:
+        """The manifold of `count` independent members, stacked along a first axis."""
+        raise ModelError(f"{self} cannot make a family", "Declare its members as separate variables.")
+
+    def equations(self) -> Equations | None:
+        """The manifold as constraints on a flat value. None where simple equations do not describe it."""
+        return None

@@ -1,0 +1,15 @@
+"""Which connected components to try when a manifold has too many to try them all."""
+
+import numpy as np
+
+from rmodel.arrays import Array
+
+MOST_MIRRORS = 15
+
+
+def mirror_choices(parts: int) -> Array:
+    """Each row says which two-sided parts to mirror: every choice for a few parts, else single ones and all at once."""
+    if parts <= MOST_MIRRORS.bit_length():
+        return (np.arange(1, 2**parts)[:, None] >> np.arange(parts) & 1).astype(bool)
+    singles = np.eye(parts if parts < MOST_MIRRORS else 0, parts, dtype=bool)
+    return np.vstack([singles, np.ones(parts, dtype=bool)])

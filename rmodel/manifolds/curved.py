@@ -1,0 +1,174 @@
+"""Open sets whose metric puts the boundary infinitely far away. Tangent vectors are in whitened coordinates."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from rmodel.arrays import Array, LinearMap, Vector
+from rmodel.manifolds.base import Point
+from rmodel.manifolds.equations import Equations
+from rmodel.manifolds.matrices import adjoint, flatten, growth, hermitian_part, is_computable
+from rmodel.manifolds.named import NamedManifold, square_shape
+from rmodel.manifolds.spheres import RowDot, row_dot, unit_rows
+
+# An open set has no nearest point to a value outside it. Such a value goes this far inside, in relative terms.
+_MARGIN = 1e-2
+
+
+def _made_positive(numbers: Array) -> Array:
+    scale = np.abs(numbers).max(axis=-1, keepdims=True)
+    return np.where(numbers <= 0, np.where(scale > 0, _MARGIN * scale, 1.0), numbers)
+
+
+class _DefinitePoint(Point):
+    """`X = LL'`, with the tangent `LSL'` held as S. Carrying L along makes the projection a parallel transport."""
+
+    def __init__(self, space: _Definite, root: Array) -> None:
+        self.space = space
+        self.root = root
+        self.coroot = np.ascontiguousarray(adjoint(root))
+        self.value = flatten(hermitian_part(root @ self.coroot))
+
+    def project(self, coordinates: Vector) -> Vector:
+        return flatten(hermitian_part(self.space.unflatten(coordinates)))
+
+    def retract(self, tangent: Vector) -> Point:
+        if not is_computable(tangent):
+            return _DefinitePoint(self.space, self.root * np.nan)
+        rates, axes = np.linalg.eigh(self.space.unflatten(tangent))
+        return _DefinitePoint(self.space, self.root @ ((axes * np.sqrt(growth(rates))[..., None, :]) @ adjoint(axes)))
+
+    def embed(self, tangent: Vector) -> Vector:
+        return flatten(self.root @ self.space.unflatten(tangent) @ self.coroot)
+
+    def pull_back(self, ambient: Vector) -> Vector:
+        return flatten(self.coroot @ self.space.unflatten(ambient) @ self.root)
+
+    def curvature(self, euclidean_gradient: Vector) -> LinearMap:
+        unflatten = self.space.unflatten
+        bend = unflatten(self.gradient(euclidean_gradient))
+        return lambda tangent: flatten(unflatten(tangent) @ bend)
+
+
+class _Definite(NamedManifold):
+    _shape_of = staticmethod(square_shape)
+
+    def _member_dim(self) -> int:
+        n = self.sizes[0]
+        return n * n if self.is_complex else n * (n + 1) // 2
+
+    @property
+    def typical_distance(self) -> float:
+        return 2 * math.sqrt(self.members * self.sizes[0])
+
+    def point(self, value: Vector) -> Point:
+        matrix = hermitian_part(self.unflatten(value))
+        if not is_computable(matrix):
+            return _DefinitePoint(self, np.full_like(matrix, np.nan))
+        try:
+            return _DefinitePoint(self, np.linalg.cholesky(matrix))
+        except np.linalg.LinAlgError:
+            spectrum, axes = np.linalg.eigh(matrix)
+            spectrum[spectrum < 1e-15 * spectrum[..., -1:]] = 0
+            return _DefinitePoint(self, axes * np.sqrt(_made_positive(spectrum))[..., None, :])
+
+    def random(self, rng: np.random.Generator) -> Point:
+        n = self.sizes[0]
+        identity = _DefinitePoint(self, np.zeros(self.shape, complex if self.is_complex else float) + np.eye(n))
+        return identity.retract(identity.project(rng.standard_normal(self.size)) * (0.5 / math.sqrt(n)))
+
+
+class SPD(_Definite, forms=("n",)):
+    """Symmetric positive definite n×n matrices, with the affine-invariant metric."""
+
+
+class HPD(_Definite, forms=("n",)):
+    """Hermitian positive definite n×n matrices, with the affine-invariant metric."""
+
+    is_complex = True
+
+
+class _PositivePoint(Point):
+    def __init__(self, value: Vector) -> None:
+        self.value = value
+
+    def project(self, coordinates: Vector) -> Vector:
+        return coordinates
+
+    def retract(self, tangent: Vector) -> Point:
+        return _PositivePoint(np.maximum(self.value * growth(tangent), 1e-300))
+
+    def embed(self, tangent: Vector) -> Vector:
+        return self.value * tangent
+
+    def pull_back(self, ambient: Vector) -> Vector:
+        return self.value * ambient
+
+    def curvature(self, euclidean_gradient: Vector) -> LinearMap:
+        bend = self.value * euclidean_gradient
+        return lambda tangent: bend * tangent
+
+
+class Positive(NamedManifold, forms=("", "n", "nm")):
+    """A number, vector or matrix with strictly positive entries, which move by ratios."""
+
+    def _member_dim(self) -> int:
+        return self.size
+
+    def point(self, value: Vector) -> Point:
+        return _PositivePoint(_made_positive(value))
+
+    def random(self, rng: np.random.Generator) -> Point:
+        return _PositivePoint(np.exp(0.5 * rng.standard_normal(self.size)))
+
+    def equations(self) -> Equations:
+        return Equations.from_terms(self.size, [], lower=0.0)
+
+
+class _BallPoint(Point):
+    def __init__(self, value: Vector, dot: RowDot) -> None:
+        self.dot = dot
+        self.square = dot(value, value)
+        self.value = value if np.all(self.square < 1) else value * np.nan
+        self.unit = (1 - self.square) / 2
+
+    def project(self, coordinates: Vector) -> Vector:
+        return coordinates
+
+    def retract(self, tangent: Vector) -> Point:
+        """Along the geodesic, by Möbius addition, for the distance asinh(|tangent|)."""
+        x, dot = self.value, self.dot
+        y = tangent / (1 + np.sqrt(1 + dot(tangent, tangent)))
+        cross, square = 1 + 2 * dot(x, y), dot(y, y)
+        return _BallPoint(((cross + square) * x + 2 * self.unit * y) / (cross + self.square * square), dot)
+
+    def embed(self, tangent: Vector) -> Vector:
+        return self.unit * tangent
+
+    def pull_back(self, ambient: Vector) -> Vector:
+        return self.unit * ambient
+
+    def curvature(self, euclidean_gradient: Vector) -> LinearMap:
+        x, dot, gradient = self.value, self.dot, self.unit * euclidean_gradient
+        outward = dot(gradient, x)
+        return lambda tangent: outward * tangent - dot(x, tangent) * gradient - dot(gradient, tangent) * x
+
+
+class PoincareBall(NamedManifold, forms=("n",)):
+    """Vectors with n entries and length below 1, with the hyperbolic metric."""
+
+    def _member_dim(self) -> int:
+        return self.size
+
+    @property
+    def typical_distance(self) -> float:
+        return 2 * math.sqrt(self.members)
+
+    def point(self, value: Vector) -> Point:
+        dot = row_dot(self.members, self.sizes[0])
+        return _BallPoint(np.where(dot(value, value) < 1, value, (1 - _MARGIN) * unit_rows(value, self.sizes[0])), dot)
+
+    def random(self, rng: np.random.Generator) -> Point:
+        return self.point(np.zeros(self.size)).retract(rng.standard_normal(self.size) / math.sqrt(self.sizes[0]))

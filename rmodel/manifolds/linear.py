@@ -1,0 +1,103 @@
+"""Vector spaces."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from rmodel.arrays import LinearMap, Vector
+from rmodel.manifolds.base import Point
+from rmodel.manifolds.equations import ONE, Equations
+from rmodel.manifolds.named import NamedManifold, square_shape
+
+
+class _FreePoint(Point):
+    def __init__(self, value: Vector) -> None:
+        self.value = value
+
+    def project(self, coordinates: Vector) -> Vector:
+        return coordinates
+
+    def retract(self, tangent: Vector) -> Point:
+        return _FreePoint(self.value + tangent)
+
+    def gradient(self, euclidean_gradient: Vector) -> Vector:
+        return euclidean_gradient
+
+    def hessian(self, euclidean_gradient: Vector, euclidean_hessian: LinearMap) -> LinearMap:
+        return euclidean_hessian
+
+
+class Euclidean(NamedManifold):
+    def _member_dim(self) -> int:
+        return self.size
+
+    def point(self, value: Vector) -> Point:
+        return _FreePoint(value)
+
+    def free_entries(self) -> Vector:
+        return np.ones(self.size, dtype=bool)
+
+    def equations(self) -> Equations:
+        return Equations.from_terms(self.size, [])
+
+
+class R(Euclidean, forms=("", "n", "nm")):
+    """A real number, vector or matrix."""
+
+
+class C(Euclidean, forms=("", "n", "nm")):
+    """A complex number, vector or matrix."""
+
+    is_complex = True
+
+
+class _MirroredPoint(Point):
+    def __init__(self, space: _Mirrored, value: Vector) -> None:
+        self.space = space
+        self.value = self.project(value)
+
+    def project(self, coordinates: Vector) -> Vector:
+        matrix = coordinates.reshape(self.space.shape)
+        return 0.5 * (matrix + matrix.mT if self.space.sign > 0 else matrix - matrix.mT).ravel()
+
+    def retract(self, tangent: Vector) -> Point:
+        return _MirroredPoint(self.space, self.value + tangent)
+
+
+class _Mirrored(NamedManifold):
+    """Matrices with `X' == sign*X`."""
+
+    sign: int
+    _shape_of = staticmethod(square_shape)
+
+    def _member_dim(self) -> int:
+        return self.sizes[0] * (self.sizes[0] + self.sign) // 2
+
+    def point(self, value: Vector) -> Point:
+        return _MirroredPoint(self, value)
+
+    def equations(self) -> Equations:
+        n = self.sizes[0]
+        entries = np.arange(self.size).reshape(-1, n, n)
+        i, j = np.triu_indices(n, 1 if self.sign > 0 else 0)
+        shape = (self.members, i.size)
+        rows = np.arange(math.prod(shape)).reshape(shape)
+        terms = (rows, entries[:, i, j], ONE, 1.0), (rows, entries[:, j, i], ONE, -self.sign)
+        return Equations.from_terms(self.size, np.zeros(shape), *terms)
+
+
+class Symmetric(_Mirrored, forms=("n",)):
+    """Symmetric n×n matrices."""
+
+    sign = 1
+
+    def free_entries(self) -> Vector:
+        return np.tile(np.eye(self.sizes[0], dtype=bool).ravel(), self.members)
+
+
+class Skew(_Mirrored, forms=("n",)):
+    """Skew-symmetric n×n matrices."""
+
+    sign = -1

@@ -1,0 +1,186 @@
+"""Products of spheres. In flat terms each is a matrix with unit rows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from rmodel.arrays import LinearMap, Vector
+from rmodel.manifolds.base import Point
+from rmodel.manifolds.components import mirror_choices
+from rmodel.manifolds.equations import ONE, Equations
+from rmodel.manifolds.named import NamedManifold
+
+RowDot = Callable[[Vector, Vector], Any]
+_SHORT_ROW = 16
+
+
+@lru_cache(maxsize=64)
+def row_dot(rows: int, length: int) -> RowDot:
+    """The dot products of the rows of two flat matrices, in a form that multiplies a flat matrix row by row."""
+    if rows == 1:
+        return np.dot
+    if length <= _SHORT_ROW:
+        # One BLAS call sums and spreads. NumPy's reductions and broadcasts are several times slower on short rows.
+        ones = np.ones((length, length))
+        return lambda a, b: (a * b).reshape(rows, length).dot(ones).ravel()
+    return lambda a, b: np.vecdot(a.reshape(rows, length), b.reshape(rows, length)).repeat(length)
+
+
+def unit_rows(value: Vector, length: int) -> Vector:
+    """Each row at unit length, however large or small it was. A zero row gets equal entries."""
+    dot = row_dot(value.size // length, length)
+    with np.errstate(all="ignore"):
+        squares = dot(value, value)
+        if not 1e-200 < squares.min() <= squares.max() < 1e200:
+            rows = value.reshape(-1, length)
+            largest = np.abs(rows).max(axis=1, keepdims=True)
+            value = np.where(largest == 0, 1.0, rows / largest).ravel()
+            squares = dot(value, value)
+        return value / np.sqrt(squares)
+
+
+class SpherePoint(Point):
+    def __init__(self, value: Vector, dot: RowDot) -> None:
+        self.value = value
+        self.dot = dot
+
+    def project(self, coordinates: Vector) -> Vector:
+        return coordinates - self.dot(self.value, coordinates) * self.value
+
+    def retract(self, tangent: Vector) -> SpherePoint:
+        moved = self.value + tangent
+        lengths = np.sqrt(self.dot(moved, moved))
+        moved /= lengths
+        if not (lengths.max() if lengths.ndim else lengths) < math.inf:
+            moved[:] = np.nan
+        return SpherePoint(moved, self.dot)
+
+    def curvature(self, euclidean_gradient: Vector) -> LinearMap:
+        bend = -self.dot(self.value, euclidean_gradient)
+        return lambda tangent: bend * tangent
+
+
+class UnitRows(NamedManifold):
+    is_compact = True
+
+    @property
+    def length(self) -> int:
+        """How many reals make one unit vector."""
+        return self.size // self.members
+
+    @property
+    def rows(self) -> int:
+        return self.size // self.length
+
+    @property
+    def typical_distance(self) -> float:
+        return math.pi / 2 * math.sqrt(self.rows)
+
+    def _member_dim(self) -> int:
+        return self.size - self.rows
+
+    def point(self, value: Vector) -> Point:
+        length = self.length
+        return SpherePoint(unit_rows(value, length), row_dot(value.size // length, length))
+
+    def other_components(self, point: Point) -> list[Point]:
+        if self.length > 1:
+            return []
+        return [self.point(np.where(flip, -point.value, point.value)) for flip in mirror_choices(self.rows)]
+
+    def sign_free_entries(self) -> Vector:
+        return np.ones(self.size, dtype=bool)
+
+    def equations(self) -> Equations:
+        entries = np.arange(self.size)
+        return Equations.from_terms(self.size, np.ones(self.rows), (entries // self.length, entries, entries, 1.0))
+
+
+class Sphere(UnitRows, forms=("n", "nm")):
+    """Unit vectors with n entries, or n×m matrices of unit Frobenius norm."""
+
+
+class Oblique(UnitRows, forms=("nk",)):
+    """n×k matrices whose rows have unit length."""
+
+    @property
+    def length(self) -> int:
+        return self.sizes[1]
+
+
+class ComplexSphere(UnitRows, forms=("n", "nm")):
+    """Complex unit vectors with n entries, or complex n×m matrices of unit Frobenius norm."""
+
+    is_complex = True
+
+
+class ComplexCircle(UnitRows, forms=("", "n", "nm")):
+    """A complex number, vector or matrix whose entries have modulus 1."""
+
+    is_complex = True
+
+    @property
+    def length(self) -> int:
+        return 2
+
+
+class _SimplexPoint(Point):
+    """The squares of a unit vector. The boundary is then at a finite distance, and minima on it are regular."""
+
+    def __init__(self, root: SpherePoint) -> None:
+        self.root = root
+        self.value = root.value * root.value
+        self.rate = 2 * root.value
+
+    def project(self, coordinates: Vector) -> Vector:
+        return self.root.project(coordinates)
+
+    def retract(self, tangent: Vector) -> Point:
+        return _SimplexPoint(self.root.retract(tangent))
+
+    def embed(self, tangent: Vector) -> Vector:
+        return self.rate * tangent
+
+    pull_back = embed  # type: ignore[assignment]
+
+    def curvature(self, euclidean_gradient: Vector) -> LinearMap:
+        bend = 2 * (euclidean_gradient - self.root.dot(self.value, euclidean_gradient))
+        return lambda tangent: bend * tangent
+
+
+class Simplex(NamedManifold, forms=("n",)):
+    """Vectors of n non-negative entries that sum to 1."""
+
+    is_compact = True
+
+    @property
+    def typical_distance(self) -> float:
+        return math.sqrt(self.members)
+
+    def _member_dim(self) -> int:
+        return self.sizes[0] - 1
+
+    def point(self, value: Vector) -> Point:
+        rows = value.reshape(self.members, -1)
+        inside = (rows.min(axis=1) >= 0) & (np.abs(rows.sum(axis=1) - 1) < 1e-12)
+        if not inside.all():
+            lowered = rows - rows.max(axis=1, keepdims=True)
+            levels = (np.cumsum(-np.sort(-lowered, axis=1), axis=1) - 1) / np.arange(1, rows.shape[1] + 1)
+            rows = np.where(inside[:, None], rows, np.maximum(lowered - levels.max(axis=1, keepdims=True), 0))
+        return self._squares_of(np.sqrt(rows).ravel())
+
+    def random(self, rng: np.random.Generator) -> Point:
+        return self._squares_of(np.sqrt(rng.standard_exponential(self.size)))
+
+    def equations(self) -> Equations:
+        entries = np.arange(self.size)
+        terms = (entries // self.sizes[0], entries, ONE, 1.0)
+        return Equations.from_terms(self.size, np.ones(self.members), terms, lower=0.0)
+
+    def _squares_of(self, root: Vector) -> Point:
+        return _SimplexPoint(SpherePoint(unit_rows(root, self.sizes[0]), row_dot(self.members, self.sizes[0])))
