@@ -61,6 +61,9 @@ class Box:
         self.lower, self.upper = self._inset(_MARGIN)
         return True
 
+    def on_bound(self, value: Vector) -> Array:
+        return (value <= self._near_lower) | (value >= self._near_upper)
+
     def pinned(self, value: Vector, gradient: Vector) -> Array:
         """A mask of the entries that the gradient presses against a bound."""
         return ((value <= self._near_lower) & (gradient > 0)) | ((value >= self._near_upper) & (gradient < 0))

@@ -51,6 +51,12 @@ class Trial:
         self.value = value if math.isfinite(value) else math.inf
 
     @property
+    def longest_step(self) -> float:
+        run = self.merit.run
+        length = run.scaling.length
+        return 2 * length if run.problem.manifold.is_compact else 10 * max(length, norm(self.point.value))
+
+    @cached_property
     def noise(self) -> float:
         """A change in the value that rounding alone could cause."""
         sensitivity = norm(self.lagrangian.gradient * self.point.value) + largest(self.slopes) * largest(self.point.value)
@@ -136,7 +142,8 @@ class Goal:
     max_iterations: int
 
     def is_met(self, trial: Trial) -> bool:
-        return trial.gradient_norm <= self.gradient_norm(trial)
+        is_small = trial.gradient_norm <= self.gradient_norm(trial)
+        return is_small or trial.merit.run.has_run_off(trial.point, trial.evaluation)
 
 
 Subsolver = Callable[[Trial, Goal], tuple[Trial, int]]

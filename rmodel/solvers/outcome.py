@@ -65,6 +65,13 @@ class Outcome:
     optima: tuple[Optimum, ...] = ()
 
 
+def merit_order(outcome: Outcome) -> tuple[int, float]:
+    """A sort key that puts the best outcome first."""
+    if outcome.status in (Status.INFEASIBLE, Status.UNFINISHED):
+        return 3, outcome.residuals.violation
+    return (Status.UNBOUNDED, Status.CONVERGED, Status.FEASIBLE).index(outcome.status), outcome.objective
+
+
 class UndefinedStartError(Exception):
     """No point was found at which the problem's functions and gradients are finite."""
 

@@ -6,12 +6,15 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from rmodel.arrays import Array
 from rmodel.manifolds.base import Point
 from rmodel.solvers.box import Box
 from rmodel.solvers.iterate import Iterate
+from rmodel.solvers.linalg import norm
 from rmodel.solvers.options import Options
 from rmodel.solvers.problem import Evaluation, Problem
 from rmodel.solvers.scaling import Scaling
@@ -37,6 +40,8 @@ class Run:
     """None under the paper's preset, and for methods that treat bounds like any other constraint."""
     deadline: float = math.inf
     """On the clock of `time.perf_counter`."""
+    farthest: float = math.inf
+    lowest_objective: float = -math.inf
     counts: dict[str, int] = field(default_factory=lambda: {"objective": 0, "gradient": 0, "hessian": 0})
     notes: list[str] = field(default_factory=list)
     latest: Callable[[], Iterate] | None = None
@@ -45,6 +50,17 @@ class Run:
     @property
     def as_printed(self) -> bool:
         return self.options.preset == "paper"
+
+    @cached_property
+    def free_entries(self) -> Array | None:
+        free = self.problem.manifold.free_entries()
+        return free if free.any() else None
+
+    def has_run_off(self, point: Point, evaluation: Evaluation) -> bool:
+        """Whether the point or the objective has left every scale that the problem suggested."""
+        if evaluation.objective < self.lowest_objective:
+            return True
+        return not self.problem.manifold.is_compact and norm(point.value) > self.farthest
 
     def evaluate(self, point: Point) -> Evaluation:
         self.check_clock()

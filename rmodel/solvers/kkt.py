@@ -1,0 +1,113 @@
+"""The residuals of the first-order conditions, and the status that they justify."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rmodel.arrays import Vector
+from rmodel.solvers.iterate import Iterate
+from rmodel.solvers.linalg import EPSILON, largest
+from rmodel.solvers.outcome import Residuals
+from rmodel.solvers.problem import Problem
+from rmodel.solvers.run import Run
+
+# How far past the tolerance, as a distance, a constraint in tiny units may be violated and still count as met.
+_DISTANCE_SLACK = 100.0
+_SHARED_SCALE = 1e-6
+
+
+@dataclass(frozen=True)
+class Verdict:
+    iterate: Iterate
+    residuals: Residuals
+    distance: float
+    """The largest violation over the size of its constraint's gradient, which does not depend on units."""
+    tol: float
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.residuals.violation <= self.tol and self.distance <= _DISTANCE_SLACK * self.tol
+
+    @property
+    def is_converged(self) -> bool:
+        return self.is_feasible and max(self.residuals.stationarity, self.residuals.complementarity) <= self.tol
+
+    @property
+    def error(self) -> float:
+        """The largest residual. A run goes on until this is within the tolerance."""
+        residuals = self.residuals
+        return max(residuals.violation, self.distance, residuals.stationarity, residuals.complementarity)
+
+    def is_better_than(self, other: Verdict) -> bool:
+        if self.is_converged != other.is_converged or self.is_feasible != other.is_feasible:
+            return (self.is_converged, self.is_feasible) > (other.is_converged, other.is_feasible)
+        if not self.is_feasible:
+            return self.distance < other.distance
+        mine, theirs = self.iterate.evaluation.objective, other.iterate.evaluation.objective
+        # What a violation within the tolerance gains on the objective is no gain.
+        gained = sum(float(np.abs(v.iterate.multipliers).dot(np.abs(v.iterate.evaluation.constraints))) for v in (self, other))
+        if self.is_converged and abs(mine - theirs) <= 2 * gained + 1e-12 * abs(theirs):
+            return self.error < other.error
+        return mine < theirs
+
+
+def violations(problem: Problem, constraints: Vector) -> Vector:
+    """The constraints, with zero for each inequality that holds."""
+    violated = constraints.copy()
+    np.maximum(violated[: problem.inequalities], 0.0, out=violated[: problem.inequalities])
+    return violated
+
+
+def objective_gradient(run: Run, iterate: Iterate) -> Vector:
+    """Of f alone, not projected."""
+    return iterate.point.pull_back(iterate.evaluation.lagrangian(1.0, np.zeros(run.problem.rows)).gradient)
+
+
+def gradient_scale(run: Run, iterate: Iterate, gradient: Vector) -> Vector | float:
+    """What each entry of the Lagrangian's gradient is relative to, given the objective's gradient.
+
+    A plain real entry stands alone, so that a steep one excuses no other. The floor serves where the gradient vanishes.
+    It shrinks for an objective in tiny units, and far from the origin, where a small slope can still mean a large gain.
+    """
+    free, steepest = run.free_entries, largest(gradient)
+    if free is None:
+        return max(steepest, _floor(run))
+    own = np.maximum(np.abs(gradient), _floor(run) / np.maximum(np.abs(iterate.point.value), 1.0))
+    return np.maximum(np.where(free, own, max(largest(gradient[~free]), _floor(run))), _SHARED_SCALE * steepest)
+
+
+def _floor(run: Run) -> float:
+    return min(run.scaling.gradient_size or 1.0, 1.0)
+
+
+def judge(run: Run, iterate: Iterate) -> Verdict:
+    """Recompute every residual from the point and the multipliers alone."""
+    problem, point, tol = run.problem, iterate.point, run.options.tol
+    constraints, multipliers = iterate.evaluation.constraints, iterate.multipliers
+    violated = violations(problem, constraints)
+    violation = problem.written_violation(point.value) if problem.written_violation else largest(violated)
+    distance = largest(violated / run.scaling.row_sizes)
+
+    objective = iterate.evaluation.lagrangian(1.0, np.zeros(problem.rows))
+    lagrangian = iterate.evaluation.lagrangian(1.0, multipliers) if multipliers.any() else objective
+    scale = gradient_scale(run, iterate, point.pull_back(objective.gradient))
+    gradient = np.abs(point.gradient(lagrangian.gradient))
+    stationarity = largest(gradient / scale)
+    if stationarity > tol and largest(gradient) * run.scaling.objective < 1e-10 * run.scaling.length:
+        # Rounding x to the nearest floats moves the gradient by this much, so no point can do better.
+        signs = np.where(np.arange(point.value.size) % 3, 1.0, -1.0)
+        rounding = 10 * EPSILON * np.abs(point.pull_back(lagrangian.hessian()(signs * np.abs(point.value))))
+        stationarity = min(stationarity, largest(np.maximum(gradient - rounding, 0.0) / scale))
+
+    signed = multipliers[: problem.inequalities]
+    gap = max(
+        largest(signed * constraints[: problem.inequalities]),
+        largest(np.minimum(signed, 0.0) * run.scaling.row_sizes[: problem.inequalities]),
+    )
+    complementarity = gap / max(float(np.abs(objective.gradient).dot(np.abs(point.value))), _floor(run))
+    found = (violation, stationarity, complementarity, distance)
+    violation, stationarity, complementarity, distance = (math.inf if math.isnan(r) else float(r) for r in found)
+    return Verdict(iterate, Residuals(violation, stationarity, complementarity), distance, tol)

@@ -1,0 +1,95 @@
+"""Riemannian limited-memory BFGS."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rmodel.arrays import Vector
+from rmodel.solvers.linalg import EPSILON, norm
+from rmodel.solvers.line_search import wolfe_search
+from rmodel.solvers.merit import Goal, Trial
+
+
+class InverseHessian:
+    """The compact form of Byrd, Nocedal and Schnabel. Stored pairs are never transported; callers project instead."""
+
+    def __init__(self, size: int, memory: int) -> None:
+        self._memory = memory
+        self._steps = np.empty((memory, size))
+        self._changes = np.empty((memory, size))
+        # The inverse of the triangle of S'Y, with rows and columns in storage order, and Y'Y.
+        self._inverse = np.zeros((memory, memory))
+        self._gram = np.zeros((memory, memory))
+        self._curvatures = np.zeros(memory)
+        self._added = 0
+        self.scale = 1.0
+
+    def __len__(self) -> int:
+        return min(self._added, self._memory)
+
+    def clear(self) -> None:
+        self._added = 0
+
+    def update(self, step: Vector, change: Vector) -> bool:
+        """Add a step and its change of gradient, unless they show no positive curvature."""
+        curvature, square = float(step.dot(change)), float(change.dot(change))
+        if not curvature > 1e-10 * norm(step) * square**0.5:
+            return False
+        slot = self._added % self._memory
+        self._added += 1
+        count = len(self)
+        self._steps[slot], self._changes[slot], self._curvatures[slot] = step, change, curvature
+        inverse = self._inverse[:count, :count]
+        inverse[slot, :] = inverse[:, slot] = 0.0
+        inverse[:, slot] = inverse @ (self._steps[:count] @ change) / -curvature
+        inverse[slot, slot] = 1 / curvature
+        self._gram[slot, :count] = self._gram[:count, slot] = self._changes[:count] @ change
+        self.scale = curvature / square
+        return True
+
+    def __call__(self, vector: Vector) -> Vector:
+        count, scale = len(self), self.scale
+        if not count:
+            return scale * vector
+        steps, changes, inverse = self._steps[:count], self._changes[:count], self._inverse[:count, :count]
+        first = inverse @ (steps @ vector)
+        second = self._curvatures[:count] * first + scale * (self._gram[:count, :count] @ first - changes @ vector)
+        return scale * (vector - first @ changes) + (second @ inverse) @ steps
+
+
+def lbfgs(trial: Trial, goal: Goal) -> tuple[Trial, int]:
+    run = trial.merit.run
+    inverse_hessian = InverseHessian(trial.point.value.size, 30 if run.as_printed else 12)
+    for iteration in range(goal.max_iterations):
+        if goal.is_met(trial):
+            return trial, iteration
+        run.latest = trial.as_iterate
+        direction = -trial.project(inverse_hessian(trial.gradient))
+        found = _search(trial, direction)
+        if found is None:
+            if not inverse_hessian:
+                return trial, iteration
+            inverse_hessian.clear()
+            continue
+        step, following = found
+        moved = following.point.value - trial.point.value if run.box else None
+        tangent = step * direction if moved is None else np.where(run.box.on_bound(following.point.value), moved, step * direction)
+        inverse_hessian.update(following.project(tangent), following.project(following.full_gradient - trial.full_gradient))
+        trial = following
+        if norm(tangent) < (1e-10 if run.as_printed else EPSILON * run.scaling.length):
+            return trial, iteration + 1
+    return trial, goal.max_iterations
+
+
+def _search(trial: Trial, direction: Vector) -> tuple[float, Trial] | None:
+    slope = float(direction.dot(trial.gradient))
+    if not slope < 0:
+        return None
+    return wolfe_search(
+        lambda step: trial.step(step * direction),
+        lambda found: float(found.gradient.dot(direction)),
+        trial.value,
+        slope,
+        longest=trial.longest_step / norm(direction),
+        noise=trial.noise,
+    )

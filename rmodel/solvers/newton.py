@@ -1,0 +1,104 @@
+"""Trust-region Newton on the generalised Hessian, with backtracking along a rejected step."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from rmodel.arrays import LinearMap, Vector
+from rmodel.solvers.dense_step import dense_step
+from rmodel.solvers.linalg import EPSILON, norm
+from rmodel.solvers.line_search import shortened
+from rmodel.solvers.merit import Goal, Trial
+from rmodel.solvers.trust_region import Step, truncated_cg
+from rmodel.solvers.tune import T
+
+_ALWAYS_DENSE = 24
+_LARGEST_DENSE = 600
+_BACKTRACKS = 12
+
+
+class Newton:
+    """A subsolver. It carries its radius from one subproblem to the next."""
+
+    def __init__(self) -> None:
+        self._radius = 0.0
+        self._cg_struggles = 0
+
+    def __call__(self, trial: Trial, goal: Goal) -> tuple[Trial, int]:
+        run = trial.merit.run
+        self._radius = max(self._radius, 1e-3 * run.scaling.length) if self._radius else T.get("r0", 0.5) * run.scaling.length
+        failures = 0
+        for iteration in range(goal.max_iterations):
+            if goal.is_met(trial):
+                return trial, iteration
+            run.latest = trial.as_iterate
+            self._radius = min(self._radius, trial.longest_step)
+            following = self._advance(trial, self._model_step(trial, goal))
+            failures = failures + 1 if following is None else 0
+            if failures > 2 or self._radius < EPSILON * run.scaling.length:
+                return following or trial, iteration + 1
+            trial = following or trial
+        return trial, goal.max_iterations
+
+    def _model_step(self, trial: Trial, goal: Goal) -> Step:
+        run, size = trial.merit.run, trial.point.value.size
+        step = None
+        if size <= _ALWAYS_DENSE or (size <= _LARGEST_DENSE and self._cg_struggles >= 3):
+            step = dense_step(trial, self._radius)
+        if step is None:
+            hessian = trial.hessian()
+
+            def timed(tangent: Vector) -> Vector:
+                run.check_clock()
+                return hessian(tangent)
+
+            target = max(T.get("forcing", 0.1) * trial.gradient_norm, 0.5 * goal.gradient_norm(trial))
+            limit = min(2 * size, T.get("cgmax", 500))
+            step = truncated_cg(timed, trial.gradient, _preconditioner(trial), self._radius, target, limit)
+            self._cg_struggles += step.products >= min(size, limit)
+        run.counts["hessian"] += step.products
+        if T.get("v", 0) > 1:
+            print(f"      m={trial.value:.10g} g={trial.gradient_norm:.2e} R={self._radius:.2e} len={step.length:.2e} cg={step.products} pred={step.decrease:.2e} act={np.count_nonzero(trial.stiffness)}")
+        return step
+
+    def _advance(self, trial: Trial, step: Step) -> Trial | None:
+        """Take as much of the step as helps, and set the next radius. None if no part of it does."""
+        slope = float(step.tangent.dot(trial.gradient))
+        fraction = 1.0
+        for _ in range(_BACKTRACKS):
+            following = trial.step(step.tangent if fraction == 1 else fraction * step.tangent)
+            gain = trial.value - following.value
+            promised = -fraction * slope + fraction**2 * (step.decrease + slope)
+            if promised < 1e-9 * (abs(trial.value) + 1) and promised <= trial.noise:
+                # Values can no longer tell the two points apart.
+                if gain >= -trial.noise and following.gradient_norm < 0.9 * trial.gradient_norm:
+                    return following
+                if not gain > trial.noise:
+                    break
+            if gain > 0.01 * promised and following.is_defined:
+                if fraction < 1:
+                    self._radius = max(fraction, T.get("shrink", 0.25)) * step.length
+                elif gain < 0.25 * promised:
+                    self._radius = 0.5 * step.length
+                elif gain > 0.6 * promised:
+                    self._radius = max(self._radius, 2.5 * step.length)
+                return following
+            fraction = shortened(fraction, slope, -gain)
+        self._radius = 0.25 * fraction * step.length
+        return None
+
+
+def _preconditioner(trial: Trial) -> LinearMap | None:
+    """Divides by the stiffness that a penalty on bounds adds to single entries."""
+    run = trial.merit.run
+    bounds = run.problem.bounds
+    if not bounds.rows.size or not T.get("pre", 1):
+        return None
+    added = trial.stiffness[bounds.rows] * bounds.slopes**2
+    if not added.max() > T.get("premin", 2):
+        return None
+    inverse = 1 / (1 + np.bincount(bounds.entries, added, trial.point.value.size) / T.get("h0", 1))
+    project = trial.project
+    return lambda residual: project(residual * inverse)
