@@ -28,4 +28,3 @@ UNKNOWNS = Limit(5_000_000, "unknowns", "Check the sizes, or use a factored form
 CONSTRAINT_ENTRIES = Limit(20_000_000, "constrained entries", "Check the sizes of both sides.")
 ARRAY_ENTRIES = Limit(100_000_000, "entries", "Check the sizes, or keep the data sparse.")
 MEMORY_MEGABYTES = Limit(3_000, "MB of arrays to hold", "Check the sizes, or keep the data sparse or factored.")
-DATA_FILE_BYTES = Limit(1_000_000_000, "bytes", "Store large data as .npy, or as .mtx if it is sparse.")

@@ -1,0 +1,104 @@
+"""What every model must satisfy, whether it was read from text or built in Python."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from rmodel import expressions as ex
+from rmodel import limits
+from rmodel.errors import LimitError, ModelError, ShapeError, Span
+from rmodel.expressions.algebra.normal import Normaliser
+from rmodel.expressions.algebra.planning import Planner
+from rmodel.formulation import Comparison, Constraint, Formulation, Objective
+
+Spans = Mapping[ex.Node, Span]
+
+_STEP_FUNCTIONS = frozenset(name for name, function in ex.FUNCTIONS.items() if function.report_only)
+_SHARE_MEMORY = ("transpose", "view", "block")
+
+
+def check_formulation(formulation: Formulation) -> None:
+    """Raise a ModelError unless the model is well posed and within the limits."""
+    limits.UNKNOWNS.check(sum(variable.manifold.size for variable in formulation.variables), "the model")
+    optimised = []
+    if formulation.objective:
+        _check_objective(formulation.objective)
+        optimised.append(formulation.objective.node)
+    entries = 0
+    for constraint in formulation.constraints:
+        entries += len(constraint.links) * int(np.prod(constraint.shape, dtype=float))
+        check_limit(limits.CONSTRAINT_ENTRIES, entries, "the model", constraint.span)
+        for link in constraint.links:
+            _check_link(link, constraint)
+            optimised += [link.left, link.right]
+    for node in ex.walk(optimised):
+        _refuse_step(node, formulation.spans)
+    check_memory([*optimised, *(report.node for report in formulation.reports)], formulation.spans)
+
+
+def check_limit(limit: limits.Limit, amount: float, what: str, span: Span | None) -> None:
+    try:
+        limit.check(amount, what)
+    except LimitError as error:
+        raise error.at(span) from None
+
+
+def check_memory(roots: Sequence[ex.Node], spans: Spans, dense: bool = True) -> None:
+    """Count the arrays that would really be formed: `X*X'` seldom is. `dense` says how the results are wanted."""
+    written = ex.walk(roots)
+    if sum(node.size for node in written) < limits.ARRAY_ENTRIES.most // 10:
+        return
+    for node in written:
+        check_limit(limits.ARRAY_ENTRIES, max(node.shape, default=1), "one side of this array", spans.get(node))
+    steps = Planner()(Normaliser()(ex.expand(roots)))
+    formed = [step for step in ex.walk(steps) if not step.is_sparse and step.op.name not in _SHARE_MEMORY]
+    formed += [step for step in steps if dense and (step.is_sparse or step.op.name in _SHARE_MEMORY)]
+    largest = max(formed, key=lambda step: step.size, default=None)
+    if largest is None:
+        return
+    # Of the expressions that large, the first one with arguments is the one to point at.
+    culprits = [node for node in written if node.size >= largest.size and node in spans]
+    span = spans.get(next((node for node in culprits if node.args), culprits[0])) if culprits else None
+    what = f"an array that the model needs, {'×'.join(map(str, largest.shape))},"
+    check_limit(limits.ARRAY_ENTRIES, largest.size, what, span)
+    # What depends on a variable is held again for its derivative.
+    reals = sum(step.size * (1 + step.is_complex) * (1 if step.is_constant else 2) for step in formed)
+    check_limit(limits.MEMORY_MEGABYTES, 8 * reals / 1e6, "the model", span)
+
+
+def _check_objective(objective: Objective) -> None:
+    node = objective.node
+    if node.shape:
+        remedy = "Make it one number with sum, sumsq, norm or trace."
+        if node.rows == node.columns:
+            remedy += " For a column x, x'*x is a scalar and x*x' a matrix."
+        raise ShapeError(f"the objective is {ex.describe(node.shape)}, not a scalar", remedy, objective.span)
+    if node.is_complex:
+        remedy = "Take real(...) of it, also where the imaginary part is known to be zero, or abs(...)."
+        raise ShapeError("the objective is complex", remedy, objective.span)
+
+
+def _check_link(link: Comparison, constraint: Constraint) -> None:
+    if link.relation != "==" and (link.left.is_complex or link.right.is_complex):
+        remedy = "Compare real(...), imag(...) or abs(...)."
+        raise ShapeError(f"the inequality {constraint.name} has a complex side", remedy, constraint.span)
+    for side, is_upper in ((link.left, link.relation == ">="), (link.right, link.relation == "<=")):
+        if side.value is None or side.is_sparse:
+            continue
+        infinite = np.isinf(side.value)
+        if infinite.any() and (link.relation == "==" or (infinite & ((side.value > 0) != is_upper)).any()):
+            remedy = "An infinite bound can only be x <= inf or x >= -inf, which always holds."
+            raise ModelError(f"no finite point satisfies {constraint.name}", remedy, constraint.span)
+
+
+def _refuse_step(node: ex.Node, spans: Spans) -> None:
+    is_comparison = node.op.precedence == ex.Precedence.COMPARISON
+    if node.is_constant or not (is_comparison or node.op.name in _STEP_FUNCTIONS):
+        return
+    if node.op.name == "where" and node.args[0].is_constant:
+        return
+    message = f"{'a comparison' if is_comparison else node.op.name} of a variable has no useful derivative"
+    remedy = "Use it in a report. An objective or a constraint can apply it to data only."
+    raise ModelError(message, remedy, spans.get(node))

@@ -1,0 +1,114 @@
+"""The functions that read and prepare data. They run once, when the model is bound."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rmodel import data, limits
+from rmodel import expressions as ex
+from rmodel.errors import DataError, ParseError, ShapeError
+from rmodel.language import syntax as s
+from rmodel.language.habits import did_you_mean
+from rmodel.language.scopes import OUTSIDE
+
+if TYPE_CHECKING:
+    from rmodel.language.translation import Translator
+
+_LOAD_OPTIONS = ("columns", "sheet", "name", "header", "decimal")
+# The signature, and the counts of arguments that it allows.
+DATA_FUNCTIONS = {
+    "load": ('load("file.csv")', (1,)),
+    "standardize": ("standardize(X)", (1,)),
+    "sqdist": ("sqdist(X) or sqdist(X, Y)", (1, 2)),
+    "laplacian": ("laplacian(A) or laplacian(edges, n)", (1, 2)),
+    "sparse": ("sparse(rows, columns, values, m, n)", (5,)),
+}
+
+
+def call_data_function(translator: Translator, call: s.Call) -> ex.Node:
+    signature, counts = DATA_FUNCTIONS[call.name]
+    options = [argument for argument in call.arguments if isinstance(argument, s.Keyword) and call.name == "load"]
+    arguments = [argument for argument in call.arguments if argument not in options]
+    if len(arguments) not in counts:
+        extra = f" Its options are named: {', '.join(f'{option}=' for option in _LOAD_OPTIONS)}."
+        raise ShapeError(
+            f"{call.name} has the wrong number of arguments", f"Write {signature}." + extra * (call.name == "load")
+        )
+    if call.name == "load":
+        return ex.data(_load(translator, arguments[0], options))
+    values = [_value(translator, call.name, argument) for argument in arguments]
+    if call.name == "laplacian":
+        nodes = ex.integer_value(translator.node(arguments[1], OUTSIDE), "the number of nodes") if values[1:] else None
+        return ex.data(data.laplacian(values[0], nodes, translator.notes))
+    if call.name == "sparse":
+        size = [ex.integer_value(translator.node(argument, OUTSIDE), "a size") for argument in arguments[3:]]
+        return ex.data(_sparse(values[:3], size))
+    return ex.data(getattr(data, call.name)(*values))
+
+
+def _value(translator: Translator, function: str, argument: s.Element) -> Any:
+    node = translator.node(argument, OUTSIDE)
+    return translator.value(node, argument, f"the argument of {function}", keep_sparse=function == "laplacian")
+
+
+def _load(translator: Translator, file: s.Element, options: list[s.Keyword]) -> Any:
+    source = translator.source
+    if not isinstance(file, s.Text):
+        raise ParseError("load needs a file name in quotes", 'Write load("file.csv").', source.span(file))
+    chosen: dict[str, Any] = {}
+    for option in options:
+        if option.name not in _LOAD_OPTIONS or option.name in chosen:
+            remedy = (
+                did_you_mean(option.name, set(_LOAD_OPTIONS) - set(chosen)) or f"It has {', '.join(_LOAD_OPTIONS)}."
+            )
+            fault = "is given twice" if option.name in chosen else "is not an option of load"
+            raise ParseError(f"{option.name} {fault}", remedy, source.span(option))
+        chosen[option.name] = _option(translator, option)
+    if "\0" in file.value:
+        raise DataError("this is not a file name", "Check the text between the quotes.", source.span(file))
+    path = (source.folder or Path()) / os.path.expanduser(file.value)
+    if "\\" in file.value and not os.path.exists(path):
+        path = (source.folder or Path()) / file.value.replace("\\", "/")
+    value, notes = data.read_array(path, **chosen)
+    translator.notes += [note.replace(str(path), file.value) for note in notes]
+    return value
+
+
+def _option(translator: Translator, option: s.Keyword) -> Any:
+    """Text, a number from 1, or for columns a list of either."""
+    element = option.operand
+    if isinstance(element, s.Text):
+        return element.value
+    entries = [entry for row in element.rows for entry in row] if isinstance(element, s.Matrix) else [element]
+    chosen: list[str | int] = []
+    for entry in entries:
+        if isinstance(entry, s.Text):
+            chosen.append(entry.value)
+            continue
+        numbers = translator.real_array(translator.node(entry, OUTSIDE), entry, option.name).ravel()
+        if not (np.isfinite(numbers) & (numbers == np.floor(numbers))).all():
+            raise DataError(
+                f"{option.name} must be text or whole numbers", "Count from 1.", translator.source.span(entry)
+            )
+        chosen += [int(number) for number in numbers]
+    if option.name != "columns" and len(chosen) != 1:
+        raise DataError(f"load takes one {option.name}", "Use one load for each.", translator.source.span(option))
+    return chosen if option.name == "columns" else chosen[0]
+
+
+def _sparse(parts: list[Any], size: list[int]) -> Any:
+    from scipy.sparse import coo_array
+
+    limits.ARRAY_ENTRIES.check(max(size), "a row or a column of this matrix")
+    lists = [np.ravel(part) for part in parts]
+    if len({len(entries) for entries in lists} - {1}) > 1:
+        raise ShapeError("the rows, columns and values of sparse differ in length", "Give one of each for every entry.")
+    rows, columns, values = np.broadcast_arrays(*lists)
+    for positions, count in zip((rows, columns), size, strict=True):
+        if count < 1 or np.iscomplexobj(positions) or (positions != np.clip(np.floor(positions), 1, count)).any():
+            raise ShapeError(f"a position given to sparse is not one of 1:{count}", "Rows and columns count from 1.")
+    return coo_array((values, (rows.astype(np.intp) - 1, columns.astype(np.intp) - 1)), shape=tuple(size)).tocsr()

@@ -1,0 +1,104 @@
+"""Which names a model has: those it declares, those given as data, and the sizes left to infer."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+
+from rmodel.errors import DataError, ParseError
+from rmodel.language import syntax as s
+from rmodel.language.habits import did_you_mean
+from rmodel.language.parser import letters_of
+
+_TAKE_SIZES = frozenset({"ones", "zeros", "eye"})
+
+
+class Declarations:
+    def __init__(self, source: s.Source, given: Collection[str], optional: Collection[str]) -> None:
+        self.source = source
+        self.declared: dict[str, s.Statement] = {}
+        self.reports: dict[str, s.Statement] = {}
+        labels: dict[str, s.Statement] = {}
+        for statement in source.statements:
+            if isinstance(statement, s.Param | s.Let | s.Var):
+                self._add(self.declared, statement)
+            elif isinstance(statement, s.Report):
+                self._add(self.reports, statement)
+            elif isinstance(statement, s.Constraint) and statement.name:
+                self._add(labels, statement)
+        self._refuse_second_objective()
+        self.given = {name for name in given if self._takes_data(name, name in optional)}
+        self.sizes: dict[str, s.Element] = {}
+        """The sizes that have no value, each with its first use."""
+        self._find_sizes()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.declared or name in self.given or name in self.sizes
+
+    def __iter__(self) -> Iterator[str]:
+        return iter({*self.declared, *self.given, *self.sizes})
+
+    def refuse_unused(self, unused: Collection[str], used: Collection[str]) -> None:
+        for name in sorted(unused):
+            known = sorted({*used, *(n for n, d in self.declared.items() if isinstance(d, s.Param))} - set(unused))
+            listing = f"Its data and sizes are {', '.join(known[:20])}." if known else "It takes no data."
+            raise DataError(f"{name} is given, but the model does not use it", did_you_mean(name, known) or listing)
+
+    def _add(self, table: dict[str, s.Statement], statement: s.Statement) -> None:
+        if earlier := table.get(statement.name):
+            message = f"the name {statement.name} is already taken, on line {self.source.span(earlier).line}"
+            raise ParseError(message, "A name has one meaning. Choose another.", self.source.span(statement))
+        table[statement.name] = statement
+
+    def _refuse_second_objective(self) -> None:
+        objectives = [statement for statement in self.source.statements if isinstance(statement, s.Objective)]
+        if len(objectives) > 1:
+            remedy = "Add the two up with weights, or make one of them a constraint."
+            raise ParseError("a model has one objective at most", remedy, self.source.span(objectives[1]))
+
+    def _takes_data(self, name: str, optional: bool) -> bool:
+        statement = self.declared.get(name)
+        if statement is None or isinstance(statement, s.Param):
+            return True
+        if optional:
+            return False
+        if isinstance(statement, s.Var):
+            message, remedy = f"{name} is a variable, so it takes no data", f"For a start, use --init {name}=FILE."
+        else:
+            message, remedy = f"{name} is defined by let, so it takes no data", f"Make it a default: param {name} = ..."
+        raise DataError(message, remedy, self.source.span(statement))
+
+    def _find_sizes(self) -> None:
+        candidates: dict[str, s.Element] = {}
+        pending = list(self._size_expressions())[::-1]
+        while pending:
+            element = pending.pop()
+            if isinstance(element, s.Name):
+                candidates.setdefault(element.name, element)
+            elif not isinstance(element, s.Call) or len(element.name) == 1:
+                pending += s.children(element)[::-1]
+        # Letters come first, as a longer name may be their product.
+        for name in sorted(candidates, key=lambda name: bool(letters_of(name))):
+            statement, letters = self.declared.get(name), letters_of(name)
+            if isinstance(statement, s.Param) and statement.body is None and not statement.sizes:
+                is_size = name not in self.given
+            else:
+                is_size = name not in self and not (letters and all(map(self._could_be_size, letters)))
+            if is_size:
+                self.sizes[name] = candidates[name]
+
+    def _could_be_size(self, name: str) -> bool:
+        return name in self and not isinstance(self.declared.get(name), s.Var)
+
+    def _size_expressions(self) -> Iterator[s.Element]:
+        for statement in self.declared.values():
+            if isinstance(statement, s.Param):
+                yield from statement.sizes or []
+            elif isinstance(statement, s.Var):
+                yield from [statement.members] if statement.members else []
+                yield from statement.manifold.arguments
+        if _TAKE_SIZES & self.source.names:
+            elements = list(s.walk(self.source.statements))
+            indices = {name for loop in elements if isinstance(loop, s.Loop) for name in loop.names}
+            for call in elements:
+                if isinstance(call, s.Call) and call.name in _TAKE_SIZES:
+                    yield from (a for a in call.arguments if isinstance(a, s.Name) and a.name not in indices)

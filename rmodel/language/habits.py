@@ -1,0 +1,133 @@
+"""Remedies for the mistakes that MATLAB, NumPy, CVXPY and LaTeX habits produce."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Iterable
+
+from rmodel.errors import ParseError
+from rmodel.language.syntax import Document
+
+_SEMIDEFINITE = "Comparisons are entry by entry. For a definite matrix, declare var X in SPD(n) or PSDFixedRank(n, r)."
+_CHARACTERS = {
+    "|‖∥": "Write abs(x) or norm(x), and `or` between conditions.",
+    "&": "Write `and` between conditions, and put each constraint on a line of its own.",
+    "!~¬": "Write `not` before a condition, and != for 'differs from'.",
+    "{}": "Brackets are ( ) for grouping and [ ] for indices and matrices. LaTeX is not read.",
+    "$": "Write the formula as plain text. LaTeX is not read.",
+    "∑": "Write sum(x), or sum(x[i] for i in 1:n).",
+    "∏": "Write prod(x), or prod(x[i] for i in 1:n).",
+    "√": "Write sqrt(x).",
+    "⟨⟩〈〉": "Write dot(x, y).",
+    "⊗": "Write kron(A, B).",
+    "⪰⪯≻≺≽≼": _SEMIDEFINITE,
+    "`": "A transpose is written A'.",
+    "—": "Write a minus sign as -.",
+    "…": "Write a range as 1:n.",
+    "\0": "This is not a text file. A model is plain text; data goes to --data or load.",
+}
+_FUNCTIONS = {
+    "sum_squares sumsqr sum_square": "Write sumsq(x).",
+    "square": "Write x.^2.",
+    "power pow": "Write x.^p.",
+    "multiply times": "Write A .* B.",
+    "matmul mtimes": "Write A*B.",
+    "quad_form": "Write x'*A*x.",
+    "transpose": "Write A'.",
+    "ln": "Write log(x).",
+    "log10 log2": "Write log(x)/log(10), or whichever base it is.",
+    "maximum pos": "Write max(a, b) for the larger, entry by entry.",
+    "minimum": "Write min(a, b) for the smaller, entry by entry.",
+    "norm1": "Write norm(x, 1).",
+    "norm2 fro": "Write norm(x), or norm(X, 'fro') with the quotes.",
+    "norm_inf": "Write norm(x, inf).",
+    "len length numel shape": "Write size(x, 1).",
+    "range arange": "Write 1:n. It starts at 1 and includes n.",
+    "hstack horzcat hcat": "Write [A, B].",
+    "vstack vertcat vcat": "Write [A; B].",
+    "array": "Write [1, 2, 3] or [1 2; 3 4].",
+    "solve": "Write A\\b.",
+    "inner": "Write dot(x, y).",
+    "outer": "Write x*y'.",
+    "identity": "Write I or eye(n).",
+    "csvread readmatrix readtable loadtxt read_csv": 'Write load("file.csv").',
+    "rand randn random": "A model draws no random numbers. Give them as data, with --data or load.",
+    "Variable sdpvar": "Declare it as var x in R(n).",
+    "Parameter": "Declare it as param A.",
+}
+_FUNCTION_REMEDIES = {name: remedy for names, remedy in _FUNCTIONS.items() for name in names.split()}
+# Tried in turn on the text of a statement that the parser refused.
+_STATEMENTS = [
+    (r"(?i)(min|max|argmin|argmax|minimi[sz]e|maximi[sz]e|objective)(_\w+)?\b(?![(\w]).*", "objective"),
+    (r"(?i)(subject\w*|such +that|s\.?t\.?|constraints?)(?![\w(]).*", "subject to"),
+    (r"(?i)(variables?|vars)\b.*|\w+\s*(in\b|∈).*", "var"),
+    (r"(?i)(parameters?|params|const|data)\s+\w.*", "param"),
+    (r"(for|if|end|while)\b.*", "block"),
+    (r"//.*|/\*.*", "comment"),
+    (r"var\b.*\^.*", "dimension"),
+    (r"var\b.*", "var"),
+    (r"param\b[^=]*", "param"),
+    (r"let\b[^=]*[(\[].*", "indexed let"),
+    (r"let\b[^=]*(==.*)?", "let"),
+    (r"report\b[^=]*(==.*)?", "report"),
+    (r"\w+\[[^\]]*\]\s*:.*", "indexed name"),
+    (r".*(>>|<<).*", "semidefinite"),
+    (r".*(=<|=>).*", "relation"),
+    (r".*\[[^\[\]]*(?:(?<=[\[,])\s*:\s*[^\s,\]]|[^\s,\[]\s*:\s*[,\]]).*", "open range"),
+    (r"(min|max)imi[sz]e\b.*\bfor\b[^)]*", "objective loop"),
+]
+_STATEMENT_REMEDIES = {
+    "objective": "An objective is written minimize f, or maximize f, in small letters.",
+    "subject to": "Constraints follow subject to, or s.t., in small letters.",
+    "var": "A variable is declared as var x in R(n), with bounds under subject to. A family is var Q[1:m] in SO(3).",
+    "param": "Data is declared as param A, param A(n, m) or param k = 3.",
+    "block": "There are no blocks. The loop comes last: x[i] >= 0 for i in 1:n if i != 2.",
+    "comment": "Comments start with # or %.",
+    "dimension": "Sizes go in brackets: R(n), R(n, m), Sphere(n).",
+    "indexed let": "let names one expression, with no arguments. A family is let d[i] = ... for i in 1:n.",
+    "let": "Write let name = expression.",
+    "report": "Write report name = expression.",
+    "indexed name": "Name the whole set of constraints: cap: x[i] <= 1 for i in 1:n.",
+    "semidefinite": _SEMIDEFINITE,
+    "relation": "Write <= and >=.",
+    "open range": "A range needs both ends: x[1:k], x[k:end].",
+    "objective loop": "Add the terms up: minimize sum(f for i in 1:n).",
+}
+_LONGEST_STATEMENT = 400
+
+
+def stray_character(document: Document, position: int) -> ParseError:
+    text = document.text
+    character, span = text[position], document.between(position, position + 1)
+    if character == ".":
+        if attribute := re.match(r"\.(?:\w+\.)*([^\W\d]\w*)", text[position : position + 60]):
+            name = attribute[1]
+            remedy = statement_remedy(span.line_text.strip()) or _FUNCTION_REMEDIES.get(name)
+            remedy = remedy or f"There are no modules or methods: write {name}(x), or a file's name in quotes."
+            return ParseError(f"cannot read {attribute[0]}", remedy, span)
+        remedy = "A range is written 1:n. Sums and functions work entry by entry without a dot."
+        return ParseError("unexpected .", remedy, span)
+    remedies = (remedy for characters, remedy in _CHARACTERS.items() if character in characters)
+    return ParseError(
+        f"unexpected character {character}", next(remedies, "Remove it, or start a comment with #."), span
+    )
+
+
+def statement_remedy(text: str) -> str | None:
+    """Advice for a statement that does not parse."""
+    for pattern, kind in _STATEMENTS:
+        if re.fullmatch(pattern, text[:_LONGEST_STATEMENT], re.DOTALL):
+            return _STATEMENT_REMEDIES[kind]
+    return None
+
+
+def name_remedy(name: str) -> str | None:
+    """Advice for a name from another tool."""
+    return _FUNCTION_REMEDIES.get(name)
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str | None:
+    by_lower_case = {candidate.lower(): candidate for candidate in sorted(known)}
+    close = difflib.get_close_matches(name[:50].lower(), by_lower_case, n=1, cutoff=0.65)
+    return f"Did you mean {by_lower_case[close[0]]}?" if close else None

@@ -1,0 +1,215 @@
+"""What spaces and line ends mean: where statements end, and what separates the entries of a matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from lark import Token
+
+from rmodel import limits
+from rmodel.errors import LimitError, ParseError, Span
+from rmodel.language.scanner import OPERAND_ENDS, OPERAND_STARTS, make_token, start_of, stop_of
+from rmodel.language.syntax import Document
+
+KEYWORDS = frozenset({"PARAM", "VAR", "LET", "REPORT", "SENSE", "SUBJECT_TO"})
+_CLOSERS = {"OPEN": "CLOSE", "LSQB": "CLOSE_SQUARE", "OPEN_MATRIX": "CLOSE_SQUARE"}
+_INFIX = frozenset({"TIMES", "POWER", "RELATION", "EQUAL", "COMMA", "IN", "INIT", "FOR", "IF", "_AND", "_OR"})
+_ENTRY_BOUNDS = frozenset({"OPEN_MATRIX", "SEPARATOR", "COMMA", "_STOP", "CLOSE_SQUARE", "NEWLINE"})
+
+Line = list[Token]
+
+
+def statements(document: Document, tokens: list[Token]) -> Iterator[Line]:
+    """The tokens of each statement, ending in _STOP."""
+    for line in _join_signed_lines(document, _lines(document, _Brackets(document, tokens).read())):
+        for statement in _split_constraints(line):
+            if len(statement) > 1 and statement[0].type == "NAME" and statement[1].type == "COLON":
+                statement[:2] = [statement[0].update("LABEL")]
+            stop = stop_of(statement[-1])
+            yield [*statement, make_token("_STOP", "", stop, stop)]
+
+
+def span_of(document: Document, first: Token, last: Token | None = None) -> Span:
+    return document.between(start_of(first), stop_of(first if last is None else last))
+
+
+class _Brackets:
+    """Matches brackets, drops the line ends inside them and marks the separators in matrices."""
+
+    def __init__(self, document: Document, tokens: list[Token]) -> None:
+        self.document = document
+        self.tokens = tokens
+        self.kept: list[Token] = []
+        self.opened: list[Token] = []
+        self.in_matrix = [False]
+
+    def read(self) -> list[Token]:
+        for place, token in enumerate(self.tokens):
+            kind = token.type
+            if self.opened and kind == "NEWLINE":
+                continue
+            if self.opened and kind in KEYWORDS and self.tokens[place - 1].type in ("NEWLINE", "_STOP"):
+                raise self._never_closed()
+            if self.in_matrix[-1]:
+                token = self._in_matrix(place, token)
+            elif self.opened and kind == "_STOP":
+                raise self._never_closed()
+            if kind in _CLOSERS:
+                self._open(token)
+            elif kind in ("CLOSE", "CLOSE_SQUARE"):
+                self._close(token)
+            self.kept.append(token)
+        if self.opened:
+            raise self._never_closed()
+        return self.kept
+
+    def _open(self, token: Token) -> None:
+        self.opened.append(token)
+        self.in_matrix.append(token.type == "OPEN_MATRIX")
+        try:
+            limits.NESTING.check(len(self.opened), "this expression")
+        except LimitError as error:
+            raise error.at(span_of(self.document, token)) from None
+
+    def _close(self, token: Token) -> None:
+        span = span_of(self.document, token)
+        if not self.opened:
+            raise ParseError(f"this {token} closes nothing", "Remove it, or add the opening bracket.", span)
+        opener = self.opened.pop()
+        self.in_matrix.pop()
+        if _CLOSERS[opener.type] != token.type:
+            other = span_of(self.document, opener)
+            message = f"this {token} does not match the {opener} at line {other.line}, column {other.column}"
+            raise ParseError(message, f"Close that one first, with {')' if opener == '(' else ']'}.", span)
+
+    def _never_closed(self) -> ParseError:
+        opener = self.opened[-1]
+        remedy = f"Add the {')' if opener == '(' else ']'} that it needs."
+        return ParseError(f"this {opener} is never closed", remedy, span_of(self.document, opener))
+
+    def _in_matrix(self, place: int, token: Token) -> Token:
+        kind, previous = token.type, self.kept[-1]
+        if kind == "FOR":
+            self.in_matrix[-1] = False
+        elif kind in ("COMMA", "_STOP"):
+            return token.update("SEPARATOR")
+        elif kind == "CLOSE_SQUARE" and previous.type == "SEPARATOR":
+            self.kept.pop()
+        elif previous.type in OPERAND_ENDS and stop_of(previous) < start_of(token) and self._starts_entry(place):
+            on_new_line = self.tokens[place - 1].type == "NEWLINE"
+            if not self._between_numbers(place) and not (on_new_line and kind != "SIGN" and self._row_has_commas()):
+                remedy = "Put commas between entries, ; between rows and * between factors: [a, -b; 2*c, d]."
+                if kind == "SIGN":
+                    remedy = f"Write [a, {token}b] for two entries, or [a {token} b] for one."
+                span = span_of(self.document, previous, token)
+                raise ParseError("a space inside [ ] separates only plain numbers", remedy, span)
+            self.kept.append(make_token("SEPARATOR", "\n" if on_new_line else " ", stop_of(previous), start_of(token)))
+        return token
+
+    def _starts_entry(self, place: int) -> bool:
+        token = self.tokens[place]
+        if token.type != "SIGN" or place + 1 == len(self.tokens):
+            return token.type in OPERAND_STARTS or token.type == "LSQB"
+        following = self.tokens[place + 1]
+        return following.type != "NEWLINE" and stop_of(token) == start_of(following)
+
+    def _row_has_commas(self) -> bool:
+        """Then a line end with no comma ends the row, and does not stand between two factors."""
+        for token in reversed(self.kept):
+            if token.type == "SEPARATOR" or token is self.opened[-1]:
+                return token == ","
+        return False
+
+    def _between_numbers(self, place: int) -> bool:
+        before = self.kept[-3] if self.kept[-2].type == "SIGN" else self.kept[-2]
+        if self.kept[-1].type != "NUMBER" or before.type not in ("OPEN_MATRIX", "SEPARATOR"):
+            return False
+        place += self.tokens[place].type == "SIGN"
+        if self.tokens[place].type != "NUMBER":
+            return False
+        if place + 1 == len(self.tokens) or self.tokens[place + 1].type in _ENTRY_BOUNDS:
+            return True
+        return stop_of(self.tokens[place]) < start_of(self.tokens[place + 1]) and self._starts_entry(place + 1)
+
+
+def _lines(document: Document, tokens: list[Token]) -> Iterator[Line]:
+    """Split at `;` and at line ends, except beside an operator. An empty line stands for `;`."""
+    line: Line = []
+    broken = False
+    for token in tokens:
+        kind = token.type
+        if kind == "NEWLINE":
+            broken = True
+            continue
+        last = line[-1].type if line else ""
+        if kind == "COLON" and last in ("SENSE", "SUBJECT_TO"):
+            continue
+        if broken and line and line[-1] == "\\" and kind == "SIGN":
+            remedy = "Remove it: a line that starts with + or - continues the one before. A\\b is a linear solve."
+            raise ParseError("a backslash does not continue a line", remedy, span_of(document, line[-1]))
+        ends_here = broken and (kind in KEYWORDS or (last in OPERAND_ENDS and kind not in _INFIX))
+        if line and (ends_here or kind in ("_STOP", "SENSE", "SUBJECT_TO") or last == "SUBJECT_TO"):
+            yield line
+            line = []
+        if kind == "_STOP":
+            yield []
+        else:
+            line.append(token)
+        broken = False
+    yield line
+
+
+def _outermost(line: Line) -> Iterator[tuple[int, Token]]:
+    """The tokens outside all brackets, up to a `for`."""
+    depth = 0
+    for place, token in enumerate(line):
+        if token.type in _CLOSERS:
+            depth += 1
+        elif token.type in ("CLOSE", "CLOSE_SQUARE"):
+            depth -= 1
+        elif depth == 0 and token.type == "FOR":
+            return
+        elif depth == 0:
+            yield place, token
+
+
+def _join_signed_lines(document: Document, lines: Iterator[Line]) -> Iterator[Line]:
+    """A line that starts with a sign continues the one before, unless both can stand alone."""
+    statement: Line = []
+    complete = doubtful = False
+    for line in lines:
+        compares = any(token.type in ("RELATION", "EQUAL") for _, token in _outermost(line))
+        if statement and line and line[0].type == "SIGN" and statement[0].type != "SUBJECT_TO":
+            indented = document.column(start_of(line[0])) > document.column(start_of(statement[0]))
+            spaced = len(line) > 1 and stop_of(line[0]) < start_of(line[1])
+            if not (complete and compares):
+                doubtful = complete and not (indented or spaced)
+                complete = complete or compares
+                statement += line
+                continue
+            if statement[0].type not in KEYWORDS and (doubtful or (spaced and (indented or line[0] == "+"))):
+                remedy = "To continue, end the line before with the operator. For a new constraint, end it with ;"
+                message = "this line could continue the constraint before it, or be a new one"
+                raise ParseError(message, remedy, span_of(document, line[0]))
+        if statement:
+            yield statement
+        statement, doubtful = line, False
+        complete = compares or (bool(line) and line[0].type in KEYWORDS)
+    if statement:
+        yield statement
+
+
+def _split_constraints(line: Line) -> Iterator[Line]:
+    """Commas may separate constraints, and one may stand before `for` or at the end."""
+    if line[0].type not in KEYWORDS:
+        start = 0
+        for place, token in list(_outermost(line)):
+            if token.type == "COMMA" and place > start:
+                if place + 1 < len(line) and line[place + 1].type == "FOR":
+                    yield line[start:place] + line[place + 1 :]
+                    return
+                yield line[start:place]
+                start = place + 1
+        line = line[start:]
+    if line:
+        yield line

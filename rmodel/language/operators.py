@@ -1,0 +1,204 @@
+"""What the operators mean, and which uses of them are refused. Messages quote the user's own text."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from rmodel import expressions as ex
+from rmodel.errors import ParseError, ShapeError
+from rmodel.language import syntax as s
+from rmodel.language.scopes import Scope
+
+if TYPE_CHECKING:
+    from rmodel.language.translation import Translator
+
+_ENTRYWISE = {
+    "+": (ex.add, "add {} and {}"),
+    "-": (ex.subtract, "subtract {1} from {0}"),
+    ".*": (ex.multiply, "multiply {} by {} entry by entry"),
+    "./": (ex.divide, "divide {} by {} entry by entry"),
+    ".^": (ex.power, "raise {} to {} entry by entry"),
+}
+
+
+class Operand(NamedTuple):
+    """A value with the stretch of syntax that gave it."""
+
+    node: ex.Node
+    first: s.Element
+    last: s.Element
+
+
+class Operators:
+    def __init__(self, translator: Translator) -> None:
+        self.translator = translator
+        self.source = translator.source
+
+    def operand(self, element: s.Element, scope: Scope) -> Operand:
+        return Operand(self.translator.node(element, scope), element, element)
+
+    def chain(self, chain: s.Chain, scope: Scope) -> ex.Node:
+        """A sum or a product, from left to right."""
+        left = previous = self.operand(chain.operands[0], scope)
+        for operator, element in zip(chain.operators, chain.operands[1:], strict=True):
+            right = self.operand(element, scope)
+            if not operator:
+                self._refuse_index_in_disguise(previous, right, scope)
+            elif operator == ".*":
+                self._refuse_loose_run(left, right, scope)
+            left = Operand(self._binary(left, operator, right), left.first, element)
+            self.translator.record(left.node, left.first, element)
+            previous = right
+        return left.node
+
+    def power(self, element: s.Power, scope: Scope) -> ex.Node:
+        base, exponent = self.operand(element.operand, scope), self.operand(element.exponent, scope)
+        a, p = base.node, exponent.node
+        if a.op.name in ("norm", "abs") and p.is_constant and not p.shape and not p.is_complex:
+            # The graph makes an even power of these smooth, for which it needs to see the number.
+            value = ex.real_value(p, "an exponent")
+            exponent = exponent._replace(node=ex.number(value)) if value % 2 == 0 else exponent
+        is_square = a.rows == a.columns and not a.is_scalar
+        if element.operator == ".^" or (a.is_scalar and p.is_scalar) or (element.operator == "**" and not is_square):
+            return self._binary(base, ".^", exponent)
+        a_text, p_text = self._text(base), self._text(exponent)
+        each = f"{a_text}.^{p_text}"
+        if element.operator == "**":
+            remedy = f"Write {each} to raise each entry, or {a_text}^{p_text} for the matrix power."
+            raise ParseError("** on a square matrix could be read in two ways", remedy)
+        if not p.is_scalar:
+            raise ShapeError(f"the exponent {self.label(exponent)} is not a scalar", f"For each entry, write {each}.")
+        if not is_square:
+            squares = f", or sumsq({a_text}) for the sum of squares" if p_text == "2" else ""
+            message = f"cannot raise {self.label(base)} to a power: it is not a square matrix"
+            raise ShapeError(message, f"Write {each} to raise each entry{squares}.")
+        if p.shape or p.is_complex or not p.is_constant or not ex.real_value(p, "an exponent").is_integer():
+            remedy = f"Write {each} to raise each entry, or use sqrtm, or expm(p*logm({a_text}))."
+            raise ShapeError("a matrix power needs one fixed whole exponent", remedy)
+        return ex.matrix_power(a, ex.integer_value(p, "an exponent"))
+
+    def check_entrywise(self, left: Operand, right: Operand, action: str) -> None:
+        """`action` has {} for the two operands."""
+        a, b = left.node, right.node
+        if a.shape == b.shape or not a.shape or not b.shape:
+            return
+        try:
+            ex.entrywise_shape(a.shape, b.shape)
+        except ShapeError:
+            raise self._error(action, left, right, self._entrywise_remedy(left, right)) from None
+        for vector, matrix in ((a, b), (b, a)):
+            if vector in self.translator.turned and matrix.rows == matrix.columns > 1:
+                remedy = f"Declare its shape: param {vector.name}(n) for a column, or param {vector.name}(1, n)."
+                raise self._error(action, left, right, remedy)
+
+    def label(self, operand: Operand) -> str:
+        return f"{self._text(operand)} ({ex.describe(operand.node.shape)})"
+
+    def _text(self, operand: Operand) -> str:
+        return self.source.quote(operand.first, operand.last)
+
+    def _transposed(self, operand: Operand) -> str:
+        if operand.first is not operand.last or isinstance(operand.first, s.Chain | s.Power):
+            return f"({self._text(operand)})'"
+        if isinstance(operand.first, s.Transpose):
+            return self.source.quote(operand.first.operand)
+        return f"{self._text(operand)}'"
+
+    def _error(self, action: str, left: Operand, right: Operand, remedy: str) -> ShapeError:
+        message = "cannot " + action.format(self.label(left), self.label(right))
+        return ShapeError(message, remedy, self.source.span(left.first, right.last))
+
+    def _entrywise_remedy(self, left: Operand, right: Operand) -> str:
+        for operand, other in ((right, left.node), (left, right.node)):
+            turned = operand.node.columns, operand.node.rows
+            if turned[0] in (1, other.rows) and turned[1] in (1, other.columns):
+                return f"The sizes differ. Is one side transposed? Did you mean {self._transposed(operand)}?"
+        return "The sizes must agree, or one side be a scalar, or a row or a column that fits the other."
+
+    def _binary(self, left: Operand, operator: str, right: Operand) -> ex.Node:
+        a, b = left.node, right.node
+        if operator in _ENTRYWISE:
+            build, action = _ENTRYWISE[operator]
+            self.check_entrywise(left, right, action)
+            return build(a, b)
+        if operator == "/":
+            if not b.is_scalar:
+                inverse = ", or multiply by inv(...)" if b.rows == b.columns else ""
+                remedy = f"/ divides by a scalar. Write ./ to divide entry by entry{inverse}."
+                raise self._error("divide {} by {}", left, right, remedy)
+            return ex.divide(a, b)
+        if operator == "\\":
+            if not a.is_scalar and a.rows != b.rows:
+                raise self._error("solve with {} for {}", left, right, "In A\\b, A and b have the same number of rows.")
+            return ex.solve(a, b)
+        if a.is_scalar or b.is_scalar:
+            return ex.multiply(a, b)
+        if operator == "·" and 1 in (a.rows, a.columns) and (a.rows, a.columns) == (b.rows, b.columns):
+            return ex.dot(a, b)
+        if operator == "*" and self.source.uses_at_sign:
+            remedy = "Write @ for the matrix product, or .* for entry by entry."
+            span = self.source.span(left.first, right.last)
+            raise ParseError("in a model that uses @, a * between matrices could be read in two ways", remedy, span)
+        if a.columns != b.rows:
+            raise self._error("multiply {} by {}", left, right, self._product_remedy(left, right))
+        return ex.matmul(a, b)
+
+    def _product_remedy(self, left: Operand, right: Operand) -> str:
+        a, b, a_text, b_text = left.node, right.node, self._text(left), self._text(right)
+        guesses = []
+        if a.rows == b.rows:
+            guesses.append(f"{self._transposed(left)}*{b_text}")
+        if a.columns == b.columns and not (guesses and a.columns == 1):
+            guesses.append(f"{a_text}*{self._transposed(right)}")
+        remedy = "The inner sizes differ." + (f" Did you mean {' or '.join(guesses)}?" if guesses else "")
+        if (a.rows, a.columns) == (b.rows, b.columns):
+            return f"{remedy} Entry by entry it is {a_text} .* {b_text}."
+        for node, fits in ((a, a.rows == b.rows), (b, a.columns == b.columns)):
+            if fits and node.name and node.is_constant and node.rows != node.columns:
+                return f"{remedy} Or is the data for {node.name} transposed?"
+        return remedy
+
+    def _refuse_index_in_disguise(self, head: Operand, factor: Operand, scope: Scope) -> None:
+        """`x(1)` and `xi` are products by the rules, but hardly ever by intent."""
+        element, node = factor.first, factor.node
+        while isinstance(element, s.Transpose | s.Power | s.Index):
+            element = element.operand
+        if isinstance(element, s.Letter) and isinstance(head.first, s.Name) and head.first.stop == element.start:
+            inside: s.Element = element
+            doubtful = element.name in scope.indices and not head.node.is_scalar
+        elif isinstance(element, s.Applied):
+            inside = element.operand
+            node = node if element is factor.first else self.translator.node(inside, scope)
+            doubtful = node.is_constant and not node.is_complex and self._could_index(head.node, node, inside)
+        else:
+            return
+        if doubtful:
+            name, index = self._text(head), self.source.quote(inside)
+            remedy = f"Write {name}[{index}] for an entry, or {name}*({index}) for a product."
+            message = f"{self.source.quote(head.first, element)} could be an index or a product"
+            raise ParseError(message, remedy, self.source.span(head.first, element))
+
+    def _could_index(self, head: ex.Node, node: ex.Node, inside: s.Element) -> bool:
+        if node.is_scalar and not head.is_scalar:
+            return True
+        if not isinstance(inside, s.Number | s.Name | s.Matrix | s.Index) or isinstance(inside, s.Unsized):
+            return False
+        if min(node.rows, node.columns) > 1:
+            return False
+        values = self.translator.real_array(node, inside, "an index")
+        return bool(((values >= 0) & (values == np.floor(values))).all())
+
+    def _refuse_loose_run(self, left: Operand, right: Operand, scope: Scope) -> None:
+        """In `M .* A B`, a page would multiply A and B first and MATLAB last. One joined name is plainly a unit."""
+        run = s.unsigned(right.first)
+        if not isinstance(run, s.Run) or left.node.is_scalar:
+            return
+        if all(isinstance(a, s.Name) and a.stop == b.start for a, b in pairwise(run.operands)):
+            return
+        if sum(not self.translator.node(factor, scope).is_scalar for factor in run.operands) > 1:
+            remedy = f"Add brackets: {self._text(left)} .* ({self._text(right)})."
+            span = self.source.span(left.first, right.last)
+            raise ParseError("it is not clear which product comes first", remedy, span)

@@ -1,0 +1,168 @@
+"""Text to syntax tree."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from lark import Lark, Token, UnexpectedToken
+from lark.lexer import Lexer
+
+from rmodel import limits
+from rmodel.data import read_text
+from rmodel.errors import ModelError, ParseError
+from rmodel.language.habits import statement_remedy
+from rmodel.language.layout import KEYWORDS, Line, span_of, statements
+from rmodel.language.scanner import OPERAND_STARTS, Scanner, start_of, stop_of
+from rmodel.language.syntax import Let, Source
+from rmodel.language.tree_builder import Refusal, TreeBuilder
+from rmodel.resources import shipped_folder
+
+_LETTER = re.compile(r"[^\W\d_]\d*")
+
+
+def parse_text(text: str, file: str = "<model>", folder: str | os.PathLike[str] | None = None) -> Source:
+    """Check the syntax of a model. `load` paths are relative to `folder`."""
+    source, tokens = _scan(text, file, None if folder is None else Path(folder))
+    parser = _grammar()[0].parse_interactive()
+    under_subject_to = False
+    for line in statements(source, tokens):
+        _feed(parser, source, line)
+        if line[0].type in KEYWORDS:
+            under_subject_to = line[0].type == "SUBJECT_TO"
+        elif not under_subject_to or not any(token.type == "RELATION" for token in line):
+            raise _stray_statement(source, line, under_subject_to)
+    source.statements = parser.feed_eof()
+    return source
+
+
+def parse_file(path: str | os.PathLike[str]) -> Source:
+    # No encoding takes more than four bytes a character.
+    text = read_text(path, max_bytes=4 * limits.MODEL_CHARACTERS.most)
+    return parse_text(text, os.fspath(path), Path(path).expanduser().absolute().parent)
+
+
+def parse_expression(text: str, file: str) -> Source:
+    """One expression, as a model whose only statement is a `let` with an empty name."""
+    source, tokens = _scan(text, file, None)
+    lines = list(statements(source, tokens))
+    if len(lines) != 1 or lines[0][0].type in (*KEYWORDS, "LABEL"):
+        remedy = "Write a number, or a matrix such as [1 2; 3 4]."
+        raise ParseError("this is not one value", remedy, source.between(0, len(text)))
+    parser = _grammar()[0].parse_interactive()
+    _feed(parser, source, lines[0])
+    (statement,) = parser.feed_eof()
+    if statement.loops:
+        raise ParseError("this is not one value", "Put it in [ ] to make a vector.", source.span(statement))
+    source.statements = [Let(statement.start, statement.stop, "", statement.body)]
+    return source
+
+
+def is_name(text: str) -> bool:
+    """Whether a model could declare this name."""
+    try:
+        tokens = _grammar()[1].scan(Source(text, "", None))
+    except ModelError:
+        return False
+    return len(tokens) == 1 and tokens[0].type == "NAME" and tokens[0] == text
+
+
+def letters_of(name: str) -> list[str]:
+    """`AX2b` as A, X2 and b. Empty if the name is not a row of letters."""
+    letters = _LETTER.findall(name)
+    return letters if len(letters) > 1 and "".join(letters) == name else []
+
+
+class _NoLexer(Lexer):
+    """Tokens are fed to the parser by hand. This spares lark the building of a lexer."""
+
+    def __init__(self, configuration: Any) -> None:
+        pass
+
+    def lex(self, *_: Any) -> Iterator[Token]:  # type: ignore[override]
+        return iter(())
+
+
+@cache
+def _grammar() -> tuple[Lark, Scanner]:
+    text = (shipped_folder("grammar") / "rmodel.lark").read_text(encoding="utf-8")
+    builder: Any = TreeBuilder()
+    grammar = Lark(text, parser="lalr", lexer=_NoLexer, transformer=builder, maybe_placeholders=False)
+    return grammar, Scanner(grammar.terminals)
+
+
+def _scan(text: str, file: str, folder: Path | None) -> tuple[Source, list[Token]]:
+    limits.MODEL_CHARACTERS.check(len(text), file)
+    source = Source(re.sub("\r\n?|[\x85\u2028\u2029]", "\n", text.removeprefix("\ufeff")), file, folder)
+    tokens = _grammar()[1].scan(source)
+    names = {str(token) for token in tokens if token.type == "NAME"}
+    source.names = frozenset(names.union(*map(letters_of, names)))
+    source.uses_at_sign = any(token.type == "TIMES" and token == "@" for token in tokens)
+    return source, tokens
+
+
+def _feed(parser: Any, source: Source, line: Line) -> None:
+    _refuse_doubtful_spacing(source, line)
+    try:
+        for token in line:
+            parser.feed_token(token)
+    except UnexpectedToken as error:
+        raise _syntax_error(source, line, error) from None
+    except Refusal as fault:
+        raise ParseError(fault.message, fault.remedy, source.between(fault.start, fault.stop)) from None
+
+
+def _text_of(source: Source, line: Line) -> str:
+    return source.text[start_of(line[0]) : stop_of(line[-1])]
+
+
+def _refuse_doubtful_spacing(source: Source, line: Line) -> None:
+    for place, (token, following) in enumerate(pairwise(line)):
+        touching = token.end_pos == following.start_pos
+        if following.type == "LSQB" and (not touching or token.type in ("NUMBER", "TRANSPOSE")):
+            remedy = "Write A*[1, 2] for a product. An index follows its name directly: A[1, 2]."
+            remedy = statement_remedy(_text_of(source, line)) or remedy
+            raise ParseError("this [ could start an index or a factor", remedy, span_of(source, following))
+        if touching and token.type == "NUMBER" and following.type in OPERAND_STARTS and place > 1:
+            power = line[place - 2] if line[place - 1].type == "SIGN" else line[place - 1]
+            # A superscript's ^ has no width, and a superscript shows where the exponent ends.
+            if power.type == "POWER" and power.end_pos != power.start_pos:
+                remedy = "Write x^2*y or x^(2y)."
+                raise ParseError("it is not clear where this exponent ends", remedy, span_of(source, power, following))
+
+
+def _syntax_error(source: Source, line: Line, error: UnexpectedToken) -> ParseError:
+    token, text = error.token, _text_of(source, line)
+    remedy = statement_remedy(text)
+    if token.type == "_STOP":
+        remedy = remedy or f"Something must follow {line[-2]}."
+        return ParseError("this statement is not finished", remedy, span_of(source, line[-2]))
+    if token.type == "EQUAL" and not remedy:
+        remedy = "An equality is written ==."
+        if line[0].type == "NAME" and line[1] is token:
+            remedy += f" To name an expression write let {line[0]} = ..., and for data param {line[0]} = ..."
+    elif token.type != "NAME" and token.isalpha() and "NAME" in error.expected:
+        remedy = remedy if token is line[0] else f"{token} is a keyword, and cannot be a name."
+    elif token.type in KEYWORDS:
+        remedy = "Start the statement on a new line, or after ;"
+    elif token.type == "COMMA" and not remedy:
+        remedy = "A vector is written [a, b], and a decimal number 0.5."
+    elif not remedy:
+        remedy = "A name, a number or ( is needed here." if "NUMBER" in error.expected else "An operator is missing?"
+    return ParseError(f"unexpected {token.strip() or 'space'}", remedy, span_of(source, token))
+
+
+def _stray_statement(source: Source, line: Line, under_subject_to: bool) -> ParseError:
+    span = span_of(source, line[0], line[-1])
+    remedy = statement_remedy(_text_of(source, line))
+    if any(token.type == "RELATION" for token in line):
+        return ParseError("this constraint is not under subject to", remedy or "Write subject to before it.", span)
+    if under_subject_to:
+        return ParseError("this is not a constraint", remedy or "A constraint compares with ==, <= or >=.", span)
+    remedy = remedy or "A statement starts with param, let, var, minimize, maximize, subject to or report."
+    return ParseError("this is not a statement", remedy, span)

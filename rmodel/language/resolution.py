@@ -1,0 +1,283 @@
+"""Settles what each name stands for: `Y'DY` becomes four factors, and `A(x - b)` a product or a call."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from graphlib import CycleError, TopologicalSorter
+
+from rmodel import limits
+from rmodel.errors import DataError, LimitError, ModelError, ParseError
+from rmodel.language import syntax as s
+from rmodel.language.declarations import Declarations
+from rmodel.language.habits import did_you_mean, name_remedy, statement_remedy
+from rmodel.language.parser import letters_of
+
+CONSTANTS = {"pi": 3.141592653589793, "π": 3.141592653589793, "inf": float("inf"), "Inf": float("inf"), "im": 1j}
+UNSIZED = ("e", "I")
+# A level of brackets holds a sum, a product, a sign, a power and so on.
+DEEPEST = 10 * limits.NESTING.most
+_NOTED_NAMES = 12
+
+
+@dataclass(frozen=True)
+class Resolved:
+    """A model in which every name is known."""
+
+    statements: list[s.Statement]
+    """As written, after a `Param` for each name that only the data declares."""
+    in_order: list[s.Statement]
+    """Each after the statements that it depends on."""
+    sizes: dict[str, s.Element]
+    unsized: list[s.Unsized]
+    uses: dict[s.Statement, set[str]]
+    notes: list[str]
+
+
+def resolve(declarations: Declarations, functions: Collection[str], optional: Collection[str]) -> Resolved:
+    resolver = _Resolver(declarations, functions)
+    written = [resolver.statement(statement) for statement in declarations.source.statements]
+    first_uses = {name: use for name, use in resolver.first_uses.items() if name not in declarations.declared}
+    undeclared = [name for name in first_uses if name in declarations.given]
+    unused = declarations.given.difference(first_uses, declarations.declared, optional)
+    declarations.refuse_unused(unused, [*undeclared, *declarations.sizes])
+    implied = [s.Param(first_uses[name].start, first_uses[name].stop, name, None, None) for name in undeclared]
+    statements = [*implied, *written]
+    uses = {statement: resolver.uses.get(statement, set()) for statement in statements}
+    in_order = _in_order(declarations, statements, uses)
+    return Resolved(statements, in_order, declarations.sizes, resolver.unsized, uses, resolver.notes())
+
+
+def _in_order(
+    declarations: Declarations, statements: list[s.Statement], uses: dict[s.Statement, set[str]]
+) -> list[s.Statement]:
+    named = {st.name: st for st in statements if isinstance(st, s.Report) and st.name not in declarations}
+    named |= {st.name: st for st in statements if isinstance(st, s.Param | s.Let | s.Var)}
+    position = {statement: place for place, statement in enumerate(statements)}
+    needs = {st: [named[name] for name in sorted(uses[st]) if name in named] for st in statements}
+    if all(position[need] < position[statement] for statement in statements for need in needs[statement]):
+        return statements
+    try:
+        return list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        path = "" if len(cycle) == 2 else f", through {', '.join(statement.name for statement in cycle[1:-1][:8])}"
+        remedy = "A name keeps one value. Give the new value a new name."
+        message = f"{cycle[0].name} is defined in terms of itself{path}"
+        raise ParseError(message, remedy, declarations.source.span(cycle[0])) from None
+
+
+class _Resolver:
+    def __init__(self, declarations: Declarations, functions: Collection[str]) -> None:
+        self.names = declarations
+        self.source = declarations.source
+        self.functions = functions
+        self.unsized: list[s.Unsized] = []
+        self.uses: dict[s.Statement, set[str]] = {}
+        self.first_uses: dict[str, s.Element] = {}
+        self._joined: dict[str, list[str]] = {}
+        self._used: set[str] = set()
+        self._indices: list[str] = []
+        self._statement = s.Statement(0, 0, "", None)
+        self._depth = 0
+        self._outermost_used = 0
+
+    def notes(self) -> list[str]:
+        readings = [f"{name} as {'*'.join(letters)}" for name, letters in self._joined.items()]
+        if len(readings) > _NOTED_NAMES:
+            readings[_NOTED_NAMES:] = [f"and {len(readings) - _NOTED_NAMES} more names as products"]
+        return [f"read {', '.join(readings)}"] if readings else []
+
+    def statement(self, written: s.Statement) -> s.Statement:
+        self._statement, self._used, self._indices = written, set(), []
+        statement = replace(written)
+        if isinstance(statement, s.Param):
+            statement.sizes = statement.sizes and self._all(statement.sizes)
+            # The data gives these sizes or is checked against them. It does not wait for them.
+            self._used = set()
+            if statement.name in self.names.given:
+                statement.body = None
+        elif isinstance(statement, s.Var):
+            statement.members = statement.members and self._element(statement.members)
+            statement.manifold = replace(statement.manifold, arguments=self._all(statement.manifold.arguments))
+        elif isinstance(statement, s.Constraint):
+            statement.loops = self._loops(statement.loops)
+        statement.body = statement.body and self._element(statement.body)
+        self.uses[statement] = self._used
+        return statement
+
+    def _all(self, elements: list[s.Element]) -> list[s.Element]:
+        return [self._element(element) for element in elements]
+
+    def _element(self, element: s.Element) -> s.Element:
+        factors = self._factors(element)
+        return factors[0] if len(factors) == 1 else s.Run(element.start, element.stop, factors, [""] * len(factors[1:]))
+
+    def _factors(self, element: s.Element) -> list[s.Element]:
+        if isinstance(element, s.Number):
+            return [element]
+        if isinstance(element, s.Name):
+            return self._name(element)
+        if self._depth > DEEPEST:
+            message = f"this expression has more than {limits.NESTING.most} {limits.NESTING.unit}"
+            raise LimitError(message, limits.NESTING.remedy, self.source.span(element))
+        self._depth += 1
+        if isinstance(element, s.Run):
+            factors = [factor for operand in element.operands for factor in self._factors(operand)]
+        elif isinstance(element, s.Index | s.Transpose | s.Power):
+            # A postfix binds to the last letter alone.
+            factors = self._factors(element.operand)
+            factors[-1] = self._postfix(element, factors[-1])
+        elif isinstance(element, s.Call):
+            factors = self._call(element)
+        else:
+            factors = [self._compound(element)]
+        self._depth -= 1
+        return factors
+
+    def _compound(self, element: s.Element) -> s.Element:
+        if isinstance(element, s.Chain):
+            chain = type(element)(element.start, element.stop, self._all(element.operands), element.operators)
+            return self._product(chain) if isinstance(chain, s.Product) else chain
+        if isinstance(element, s.Generator):
+            outer, outermost_used = len(self._indices), self._outermost_used
+            self._outermost_used = outer
+            loops, operand = self._loops(element.loops), self._element(element.operand)
+            generator = replace(element, loops=loops, operand=operand, is_closed=self._outermost_used >= outer)
+            self._outermost_used = min(self._outermost_used, outermost_used)
+            del self._indices[outer:]
+            return generator
+        if isinstance(element, s.Unary):
+            return replace(element, operand=self._element(element.operand))
+        if isinstance(element, s.Matrix):
+            return replace(element, rows=[self._all(row) for row in element.rows])
+        return element
+
+    def _loops(self, loops: list[s.Loop]) -> list[s.Loop]:
+        resolved, outer = [], len(self._indices)
+        for loop in loops:
+            resolved.append(replace(loop, operand=self._element(loop.operand)))
+            for name in loop.names:
+                if name in self._indices[outer:]:
+                    raise self._error(f"the index {name} is used twice", "Give each index its own name.", loop)
+                self._indices.append(name)
+        return resolved
+
+    def _postfix(self, element: s.Index | s.Transpose | s.Power, operand: s.Element) -> s.Element:
+        start, stop = operand.start, element.stop
+        if isinstance(element, s.Index):
+            return s.Index(start, stop, operand, self._all(element.indices))
+        if isinstance(element, s.Transpose):
+            return s.Transpose(start, stop, operand, element.conjugate)
+        exponent = element.exponent
+        if isinstance(exponent, s.Name) and exponent.name[0] in "TH" and not self._is_known(exponent.name):
+            if len(exponent.name) == 1 and element.operator == "^":
+                return s.Transpose(start, stop, operand, exponent.name == "H")
+            if not self._is_known(exponent.name[0]):
+                raise self._error(f"unknown name {exponent.name}", "Write a transpose as A', so A^TB is A'B.", exponent)
+        if isinstance(operand, s.Unsized) and operand.name == "e":
+            remedy = f"Write exp({self.source.quote(s.ungrouped(exponent))})."
+            raise self._error("e is the vector of ones, not Euler's number", remedy, element)
+        exponent = self._element(exponent)
+        if isinstance(s.unsigned(exponent), s.Run):
+            remedy = "Add brackets or *: x^(a*b) or x^a*b."
+            raise self._error("it is not clear where this exponent ends", remedy, exponent)
+        return s.Power(start, stop, operand, element.operator, exponent)
+
+    def _product(self, product: s.Product) -> s.Product:
+        """`A*B c` is `A*B*c`. After a division, factors side by side have two readings."""
+        quote = self.source.quote
+        flat = s.Product(product.start, product.stop, product.operands[:1], [])
+        for left, operator, right in zip(product.operands, product.operators, product.operands[1:], strict=False):
+            run = s.unsigned(right)
+            if operator in ("/", "./") and isinstance(run, s.Run):
+                head, rest = quote(right, run.operands[0]), quote(run.operands[1], run)
+                remedy = f"Write {quote(left)}{operator}({quote(right)}) or ({quote(left)}{operator}{head})*{rest}."
+                message = f"{quote(left, right)} could be read in two ways"
+                raise ParseError(message, remedy, self.source.span(left, right))
+            factors = right.operands if isinstance(right, s.Run) and operator in ("*", "@") else [right]
+            flat.operands += factors
+            flat.operators += [operator, *[""] * len(factors[1:])]
+        return flat
+
+    def _is_known(self, name: str) -> bool:
+        return self._is_declared(name) or name in CONSTANTS or name in UNSIZED
+
+    def _is_declared(self, name: str) -> bool:
+        if name in self._indices or name in self.names:
+            return True
+        return isinstance(self._statement, s.Report) and name in self.names.reports and name != self._statement.name
+
+    def _name(self, element: s.Name) -> list[s.Element]:
+        name = element.name
+        if self._is_declared(name):
+            if name in self._indices:
+                place = len(self._indices) - 1 - self._indices[::-1].index(name)
+                self._outermost_used = min(self._outermost_used, place)
+            else:
+                self._used.add(name)
+                self.first_uses.setdefault(name, element)
+            return [element]
+        if name in CONSTANTS:
+            return [s.Number(element.start, element.stop, CONSTANTS[name])]
+        if name in UNSIZED:
+            self.unsized.append(s.Unsized(element.start, element.stop, name))
+            return [self.unsized[-1]]
+        letters = letters_of(name)
+        if not letters or not all(map(self._is_known, letters)) or (name in self.functions and len(name) > 2):
+            raise self._unknown(element)
+        self._joined[name] = letters
+        factors, start = [], element.start
+        for letter in letters:
+            stop = min(start + len(letter), element.stop)
+            factors += self._name(s.Letter(start, stop, letter))
+            start = stop
+        return factors
+
+    def _call(self, call: s.Call) -> list[s.Element]:
+        name, arguments = call.name, call.arguments
+        if name in self.functions:
+            if name in self._indices or (name in self.names and name != self._statement.name):
+                remedy = f"Rename your {name}, or write {name}*(...) for a product."
+                raise self._error(f"{name} is both a function and a name in this model", remedy, call)
+            return [replace(call, arguments=self._all(arguments))]
+        head = s.Name(call.start, call.start + len(name), name)
+        if not self._is_known(name) and name_remedy(name):
+            raise self._unknown(head)
+        factors = self._name(head)
+        if len(arguments) != 1 or isinstance(arguments[0], s.Range | s.Whole | s.End | s.Generator | s.Keyword):
+            inside = self.source.quote(arguments[0], arguments[-1]) if arguments else "i"
+            remedy = f"Indices go in square brackets: {name}[{inside}]."
+            if not self._is_known(name):
+                remedy = did_you_mean(name, self.functions) or remedy
+            raise self._error(f"{name} is not a function", remedy, call)
+        return [*factors, s.Applied(self.source.text.index("(", head.start), call.stop, self._element(arguments[0]))]
+
+    def _unknown(self, element: s.Name) -> ModelError:
+        name, span = element.name, self.source.span(element)
+        if name in self.functions:
+            return ParseError(f"{name} is a function", f"Its arguments go in brackets: {name}(x).", span)
+        if name in self.names.reports and name != self._statement.name:
+            return ParseError(f"{name} is a report", f"Only other reports can use it. Write let {name} = ...", span)
+        called = self.source.text.startswith("(", element.stop) and len(name) > 1
+        unknown = [letter for letter in dict.fromkeys(letters_of(name)) if not self._is_known(letter)]
+        remedy = name_remedy(name) or (statement_remedy(span.line_text.strip()) if span.column == 1 else None)
+        known = [*self.names, *self._indices, *CONSTANTS, *(self.functions if called else [])]
+        if name in ("i", "j"):
+            remedy = f"An index needs its range: for {name} in 1:n. The imaginary unit is im."
+        elif (parts := name.partition("_"))[0] in self.names and parts[2]:
+            remedy = f"Indices go in square brackets: {parts[0]}[{parts[2]}]."
+        is_short = len(name) <= 3 and len(unknown) == 1 and not called
+        remedy = remedy or did_you_mean(name, [k for k in known if len(k) > 1 or len(name) == 1 or not is_short])
+        if called:
+            return ParseError(f"unknown function {name}", remedy or "docs/functions.md lists the functions.", span)
+        if is_short and not remedy and len(set(letters_of(name))) > 1:
+            return DataError(f"unknown name {name}: as a product, it lacks {unknown[0]}", _supply(unknown[0]), span)
+        return ParseError(f"unknown name {name}", remedy or _supply(name), span)
+
+    def _error(self, message: str, remedy: str, element: s.Element) -> ParseError:
+        return ParseError(message, remedy, self.source.span(element))
+
+
+def _supply(name: str) -> str:
+    return f"Declare it with var, param or let, or give it with --data {name}=FILE or --set {name}=VALUE."

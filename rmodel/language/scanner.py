@@ -1,0 +1,167 @@
+"""Text to tokens. The grammar spells the tokens; this adds comments, strings and the symbols of a printed page."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+from lark import Token
+from lark.lexer import TerminalDef
+
+from rmodel import limits
+from rmodel.arrays import Array
+from rmodel.errors import LimitError, ParseError
+from rmodel.language.habits import stray_character
+from rmodel.language.syntax import Document
+
+OPERAND_ENDS = frozenset({"NAME", "NUMBER", "NUMBERS", "STRING", "END", "CLOSE", "CLOSE_SQUARE", "TRANSPOSE"})
+OPERAND_STARTS = frozenset({"NAME", "NUMBER", "NUMBERS", "STRING", "END", "OPEN", "OPEN_MATRIX"})
+
+_SPELLINGS = {
+    spelling: plain
+    for plain, spellings in {
+        "<=": "≤ ⩽ ≦",
+        ">=": "≥ ⩾ ≧",
+        "!=": "≠ ~=",
+        "in": "∈",
+        "for": "∀",
+        "-": "− – ‐ ‑",
+        "'": "’ ′ ´ ᴴ † .H",
+        ".'": "ᵀ ⊤ .T .’ ^⊤ ^ᵀ",
+        "·": "⋅ ∙ •",
+        "*": "× ∗",
+        ".*": "⊙ ∘",
+        "/": "÷ ∕",
+        "inf": "∞",
+        "and": "&&",
+        "or": "||",
+    }.items()
+    for spelling in spellings.split()
+}
+_OTHER_SPELLING = "|".join(re.escape(s) + (r"\b" if s in (".T", ".H") else "") for s in _SPELLINGS)
+_BLANK = r"(?:[^\S\n]|[\u200b-\u200d\u2060\ufeff]|\.\.\.[^\S\n]*(?:[#%].*)?\n)*+"
+# The first alternative that matches wins, so ** comes before * and keywords come before names.
+_PATTERN_ORDER = ("SENSE", "SUBJECT_TO", "NAME", "NUMBER", "RELATION", "POWER", "TIMES", "TRANSPOSE", "SIGN")
+_STRING = re.compile(r"""["“”]([^"“”\n]*)["“”]|['‘’]([^'‘’\n]*)['‘’]""")
+_BLOCK_END = re.compile(r"^[^\S\n]*%\}[^\S\n]*$", re.MULTILINE)
+_PLAIN_NUMBERS = re.compile(r"([-+0-9.eE,; \n]{40,})\]")
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
+
+
+def make_token(kind: str, value: str, start: int, stop: int) -> Token:
+    return Token(kind, value, start, end_pos=stop)
+
+
+def start_of(token: Token) -> int:
+    return token.start_pos or 0
+
+
+def stop_of(token: Token) -> int:
+    return token.end_pos or 0
+
+
+def plain_name(name: str) -> str:
+    """One spelling for letters that look alike, such as the italic ones of a typeset formula."""
+    return name if name.isascii() else unicodedata.normalize("NFKC", name)
+
+
+class Scanner:
+    def __init__(self, terminals: Iterable[TerminalDef]) -> None:
+        patterns = {terminal.name: terminal.pattern for terminal in terminals}
+        self.words = {pattern.value: kind for kind, pattern in patterns.items() if pattern.type == "str"}
+        alternatives = {
+            "NEWLINE": r"\n",
+            "COMMENT": r"[#%].*",
+            "SUPERSCRIPT": "⁻?[⁰¹²³⁴-⁹]+",
+            "SPELLING": _OTHER_SPELLING,
+            **{kind: patterns[kind].value for kind in _PATTERN_ORDER},
+            "CHARACTER": ".",
+        }
+        self._next = re.compile(_BLANK + f"(?:{'|'.join(f'(?P<{k}>{p})' for k, p in alternatives.items())})").match
+
+    def scan(self, document: Document) -> list[Token]:
+        text, position = document.text, 0
+        tokens: list[Token] = []
+        previous = "NEWLINE"
+        while match := self._next(text, position):
+            kind = match.lastgroup or ""
+            start, position = match.span(kind)
+            value = text[start:position]
+            if kind == "COMMENT":
+                if previous == "NEWLINE" and value.rstrip() == "%{":
+                    position = _end_of_block_comment(document, start)
+                continue
+            if kind == "SUPERSCRIPT":
+                tokens += _superscript(value, start)
+                previous = "NUMBER"
+                continue
+            if kind == "SPELLING":
+                value = _SPELLINGS[value]
+                kind = getattr(self._next(value, 0), "lastgroup", "")
+            if kind == "NAME":
+                value = plain_name(value)
+                kind = self.words.get(value, kind)
+            elif value in '"“”‘' or (value == "'" and previous not in OPERAND_ENDS):
+                kind, value, position = _string(document, start)
+            elif kind == "CHARACTER":
+                kind = "_STOP" if value == ";" else self.words.get(value, "")
+                if not kind:
+                    raise stray_character(document, start)
+            token = make_token(kind, value, start, position)
+            if kind == "LSQB" and previous not in OPERAND_ENDS:
+                token = _open_matrix(text, start)
+                position = stop_of(token)
+            tokens.append(token)
+            previous = token.type
+            if len(tokens) > limits.MODEL_TOKENS.most:
+                message = f"the model has more than {limits.MODEL_TOKENS.most:,} {limits.MODEL_TOKENS.unit}"
+                raise LimitError(message, limits.MODEL_TOKENS.remedy, document.between(start, position))
+        return tokens
+
+
+def _end_of_block_comment(document: Document, start: int) -> int:
+    if end := _BLOCK_END.search(document.text, start):
+        return end.end()
+    span = document.between(start, start + 2)
+    raise ParseError("this block comment is never closed", "End it with %} on a line of its own.", span)
+
+
+def _superscript(value: str, start: int) -> list[Token]:
+    sign = [make_token("SIGN", "-", start, start + 1)] if value[0] == "⁻" else []
+    digits = make_token("NUMBER", value[len(sign) :].translate(_SUPERSCRIPTS), start + len(sign), start + len(value))
+    return [make_token("POWER", "^", start, start), *sign, digits]
+
+
+def _string(document: Document, start: int) -> tuple[str, str, int]:
+    if match := _STRING.match(document.text, start):
+        return "STRING", match[1] or match[2] or "", match.end()
+    remedy = "Close the quotes on the same line. A transpose goes after its matrix: A'."
+    raise ParseError("this quote is never closed", remedy, document.between(start, start + 1))
+
+
+def _open_matrix(text: str, start: int) -> Token:
+    """A long table of numbers is one token, which is read some fifty times as fast."""
+    match = _PLAIN_NUMBERS.match(text, start + 1)
+    table = _read_table(match[1]) if match else None
+    if match is None or table is None:
+        return make_token("OPEN_MATRIX", "[", start, start + 1)
+    token = make_token("NUMBERS", "[...]", start, match.end())
+    token.value = table
+    return token
+
+
+def _read_table(text: str) -> Array | None:
+    """None for anything but equal rows of numbers. The parser then reads it, or says what is wrong."""
+    rows = text.split(";")
+    separator = "," if "," in text else None
+    if separator is None and any("\n" in row.strip() for row in rows):
+        return None
+    try:
+        table = np.array([[float(entry) for entry in row.split(separator)] for row in rows])
+    except ValueError:
+        return None
+    if not table.size or not np.isfinite(table).all():
+        return None
+    return table.T if separator and len(rows) == 1 else table

@@ -1,0 +1,172 @@
+"""Index sets. However many loops and conditions a set has, it is one flat batch, with an array for each index."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rmodel import expressions as ex
+from rmodel import limits
+from rmodel.arrays import Array
+from rmodel.errors import ModelError, ParseError, ShapeError
+from rmodel.language import syntax as s
+
+if TYPE_CHECKING:
+    from rmodel.language.translation import Translator
+
+# Lets 0:0.1:0.3 reach its end.
+_RANGE_SLACK = 1e-10
+
+
+@dataclass(frozen=True)
+class Scope:
+    count: int | None = None
+    """How many members the surrounding index set has. None outside all loops."""
+    indices: Mapping[str, Array] = field(default_factory=dict)
+    outer: Array | None = None
+    """For each member, the member of the enclosing set that it came from."""
+    end: int | None = None
+
+    def select(self, members: Array) -> Scope:
+        indices = {name: values[members] for name, values in self.indices.items()}
+        return Scope(len(members), indices, members if self.outer is None else self.outer[members], self.end)
+
+
+OUTSIDE = Scope()
+
+
+def index_set(translator: Translator, loops: list[s.Loop], scope: Scope) -> Scope:
+    scope = replace(scope, outer=None)
+    for loop in loops:
+        try:
+            if loop.names:
+                scope = _extend(translator, loop, scope)
+            else:
+                scope = scope.select(np.flatnonzero(_holds(translator, loop.operand, scope)))
+        except ModelError as error:
+            raise error.at(translator.source.span(loop)) from None
+    return scope
+
+
+def range_parts(translator: Translator, element: s.Range, scope: Scope) -> tuple[Array, Array, Array]:
+    """The first value, the step and the length: one of each, or one for each member of the scope."""
+    first, *middle, last = (translator.numbers(part, scope, "a bound of a range") for part in element.operands)
+    step = middle[0] if middle else np.ones(())
+    if not (np.isfinite(first + step + last).all() and step.all()):
+        raise ShapeError(
+            "a range needs finite bounds and a step that is not zero", "Write first:last, or first:step:last."
+        )
+    return first, step, np.maximum(np.floor((last - first) / step + _RANGE_SLACK) + 1, 0)
+
+
+def range_values(translator: Translator, element: s.Range, scope: Scope) -> Array:
+    """A vector, or a row of values for each member of the scope."""
+    first, step, lengths = range_parts(translator, element, scope)
+    length = lengths.max(initial=0)
+    if (lengths != length).any():
+        remedy = "Give it an index of its own, as in sum(x[j] for j in 1:i)."
+        raise ShapeError(f"the length of {translator.source.quote(element)} changes with the index", remedy)
+    limits.INDEX_SET.check(length * max(first.size, step.size), "this range")
+    return first[..., None] + step[..., None] * np.arange(int(length))
+
+
+def _extend(translator: Translator, loop: s.Loop, scope: Scope) -> Scope:
+    over, count = s.ungrouped(loop.operand), 1 if scope.count is None else scope.count
+    if isinstance(over, s.Range) and len(loop.names) == 1:
+        first, step, lengths = (np.broadcast_to(part, count) for part in range_parts(translator, over, scope))
+        members, places = _expand(lengths)
+        columns = [first[members] + step[members] * places]
+    else:
+        table = _table(translator, loop, scope)
+        members, places = _expand(np.broadcast_to(float(table.shape[-2]), count))
+        columns = list((table[members, places] if table.ndim == 3 else table[places]).T)
+    scope = scope.select(members)
+    return replace(scope, indices={**scope.indices, **dict(zip(loop.names, columns, strict=True))})
+
+
+def _expand(lengths: Array) -> tuple[Array, Array]:
+    """For each new member, the member that it extends and its place in that member's loop."""
+    limits.INDEX_SET.check(lengths.sum(), "this index set")
+    lengths = lengths.astype(np.intp)
+    members = np.repeat(np.arange(len(lengths)), lengths)
+    return members, np.arange(len(members)) - (np.cumsum(lengths) - lengths)[members]
+
+
+def _table(translator: Translator, loop: s.Loop, scope: Scope) -> Array:
+    """What a loop runs through: a row for each turn, and a column for each name."""
+    node = translator.node(loop.operand, scope)
+    text, names = translator.source.quote(loop.operand), loop.names
+    if node.is_scalar and len(names) == 1 and not isinstance(loop.operand, s.Matrix):
+        raise ShapeError(f"{text} is one number, not a set of indices", f"Write {names[0]} in 1:{text}.")
+    table = translator.real_array(node, loop.operand, "an index set")
+    table = table.reshape(node.shape or (1, 1))
+    if node.columns == len(names):
+        return table
+    if node.rows == len(names) and 1 in (node.rows, node.columns):
+        return np.swapaxes(table, -1, -2)
+    remedy = f"Give each column a name, as in (i, j) in {text}, or choose columns, as in {text}[:, 1:2]."
+    if node.rows == len(names):
+        remedy = f"Is it transposed? Write {text}'."
+    raise ShapeError(f"{text} has {node.columns} columns, and the loop names {len(names)}", remedy)
+
+
+def _holds(translator: Translator, condition: s.Element, scope: Scope) -> Array:
+    """A part is tried only where it decides, so that `i < n and w[i + 1] > 0` stays in range."""
+    condition = s.ungrouped(condition)
+    if isinstance(condition, s.Not):
+        return ~_holds(translator, condition.operand, scope)
+    if isinstance(condition, s.Logic):
+        holds = _holds(translator, condition.operands[0], scope)
+        for part in condition.operands[1:]:
+            undecided = np.flatnonzero(holds == (condition.operators[0] == "and"))
+            holds[undecided] = _holds(translator, part, scope.select(undecided))
+        return holds
+    if not isinstance(condition, s.Compare):
+        remedy = f"Compare, as in {translator.source.quote(condition)} != 0. A remainder is mod(i, 2): % is a comment."
+        raise ParseError("this is not a condition", remedy, translator.source.span(condition))
+    return np.broadcast_to(translator.numbers(condition, scope, "a condition"), scope.count or 0) != 0
+
+
+def batch(translator: Translator, generator: s.Generator, scope: Scope) -> tuple[ex.Node, Scope]:
+    """The term for every member of the index set."""
+    inner = index_set(translator, generator.loops, scope)
+    term = translator.node(generator.operand, inner)
+    return ex.broadcast(term, (inner.count or 0, term.rows, term.columns)), inner
+
+
+def reduce_over(translator: Translator, kind: str, generator: s.Generator, scope: Scope) -> ex.Node:
+    scope = Scope(end=scope.end) if generator.is_closed else scope
+    terms, inner = batch(translator, generator, scope)
+    if not inner.count and kind in ("sum", "prod"):
+        return (ex.zeros if kind == "sum" else ex.ones)((terms.rows, terms.columns))
+    if scope.count is None:
+        return ex.reduce_batch(kind, terms)
+    return ex.reduce_batch(kind, terms, inner.outer, scope.count)
+
+
+def stack(translator: Translator, generator: s.Generator, scope: Scope) -> ex.Node:
+    """The terms one under the other."""
+    scope = Scope(end=scope.end) if generator.is_closed else scope
+    terms, inner = batch(translator, generator, scope)
+    if scope.count is None:
+        return ex.view(terms, (terms.shape[0] * terms.rows, terms.columns))
+    assert inner.outer is not None
+    lengths = np.bincount(inner.outer, minlength=scope.count)
+    length = int(lengths.max(initial=0))
+    if (lengths != length).any():
+        raise ShapeError("the length of this vector changes with the outer index", "Use sum, max or min over the set.")
+    return ex.view(terms, (scope.count, length * terms.rows, terms.columns))
+
+
+def family(translator: Translator, generator: s.Family, scope: Scope) -> ex.Node:
+    terms, inner = batch(translator, generator, scope)
+    if not inner.count:
+        raise ShapeError("this index set is empty", "Check the ranges and the condition.")
+    index = generator.index
+    if isinstance(index, s.Name) and (inner.indices[index.name] != np.arange(1, inner.count + 1)).any():
+        remedy = f"Let {index.name} run over 1:n, and shift it in the expression."
+        raise ShapeError("the members of a family are numbered 1, 2, 3, ...", remedy)
+    return terms

@@ -1,0 +1,145 @@
+"""Variables, constraints and reports, from their syntax."""
+
+from __future__ import annotations
+
+from typing import cast
+
+import numpy as np
+
+from rmodel import expressions as ex
+from rmodel import limits
+from rmodel.arrays import Array, Shape
+from rmodel.errors import ModelError, ParseError, ShapeError
+from rmodel.formulation import Comparison, Constraint, Relation, Report, Variable
+from rmodel.language import syntax as s
+from rmodel.language.parameters import shape_text
+from rmodel.language.scopes import OUTSIDE, index_set
+from rmodel.language.translation import Translator
+from rmodel.manifolds import Manifold, make_manifold, value_shape
+
+
+def user_shape(shape: Shape) -> Shape:
+    """Rows and columns come out as 1-D arrays."""
+    return (*shape[:-2], *(size for size in shape[-2:] if size != 1))
+
+
+def check_declaration(source: s.Source, variable: s.Var) -> None:
+    """What can be told before the sizes are known."""
+    try:
+        value_shape(variable.manifold.name, variable.manifold.arguments)
+    except ModelError as error:
+        raise error.at(source.span(variable.manifold)) from None
+    if members := variable.members:
+        first = members.operands[0] if isinstance(members, s.Range) and len(members.operands) == 2 else None
+        if not (isinstance(first, s.Number) and np.array_equal(first.value, 1)):
+            remedy = f"Write {variable.name}[1:m] for a family of m. A vector is var {variable.name} in R(m)."
+            raise ParseError("the members of a family are numbered from 1", remedy, source.span(members))
+
+
+def declare_variable(translator: Translator, variable: s.Var) -> tuple[Manifold, ex.Node]:
+    sizes = [translator.size(argument) for argument in variable.manifold.arguments]
+    count = translator.size(variable.members.operands[-1]) if isinstance(variable.members, s.Range) else None
+    shape = tuple(value_shape(variable.manifold.name, sizes))
+    limits.UNKNOWNS.check(np.prod([count or 1, *shape], dtype=float), f"the variable {variable.name}")
+    try:
+        manifold = make_manifold(variable.manifold.name, sizes)
+    except ModelError as error:
+        raise error.at(translator.source.span(variable.manifold)) from None
+    if count is not None:
+        manifold, shape = manifold.family(count), (count, *[*shape, 1, 1][:2])
+    return manifold, ex.variable(variable.name, shape, manifold.is_complex)
+
+
+def variable(translator: Translator, written: s.Var, manifold: Manifold) -> Variable:
+    node = translator.values[written.name]
+    try:
+        start = written.body and _start(translator, written.body, node)
+    except ModelError as error:
+        raise error.at(translator.source.span(written.body or written)) from None
+    init = None if start is None else np.array(np.broadcast_to(start, node.shape)).reshape(manifold.shape)
+    return Variable(written.name, node, manifold, init, translator.source.span(written))
+
+
+def _start(translator: Translator, body: s.Element, variable: ex.Node) -> Array:
+    """A number fills the variable, and one member's start serves a whole family."""
+    node = translator.family(body, OUTSIDE) or translator.node(body)
+    value = np.asarray(translator.value(node, body, "a start"))
+    if not np.isfinite(value).all():
+        raise ShapeError(f"the start of {variable.name} is not finite", "Give finite numbers.")
+    if node.is_complex and not variable.is_complex:
+        raise ShapeError(f"the start is complex, and {variable.name} is real", "Take real(...) of it.")
+    member = variable.shape[-2:]
+    for shape in (variable.shape, member):
+        if not node.shape or [size for size in node.shape if size != 1] == [size for size in shape if size != 1]:
+            return value.reshape(shape if node.shape else ())
+    if variable.batch and node.shape == (variable.batch * variable.rows, variable.columns):
+        return value.reshape(variable.shape)
+    remedy = "Is it transposed?" if node.shape[::-1] == member else "Give a value of that shape, or one number for all."
+    raise ShapeError(
+        f"the start is {shape_text(node.shape)}, but {variable.name} is {shape_text(variable.shape)}", remedy
+    )
+
+
+def constraints(translator: Translator, written: list[s.Constraint]) -> list[Constraint]:
+    taken = {statement.name for statement in written}
+
+    def fresh(name: str) -> str:
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        return name
+
+    built = []
+    for position, statement in enumerate(written, 1):
+        name, span = statement.name or fresh(f"c{position}"), translator.source.span(statement)
+        links = _links(translator, statement)
+        shapes = [ex.entrywise_shape(link.left.shape, link.right.shape) for link in links]
+        if not links or any(0 in shape for shape in shapes):
+            translator.notes.append(f"{name} has no entries, as its index set or range is empty")
+        elif len(set(shapes)) == 1:
+            built.append(Constraint(name, tuple(links), user_shape(shapes[0]), span))
+        else:
+            # Stacking these would repeat the smaller link, and repeated constraints have no unique multipliers.
+            parts = [fresh(f"{name}_{number}") for number in range(1, len(links) + 1)]
+            translator.notes.append(f"the links of {name} differ in shape, so they are named {', '.join(parts)}")
+            built += [
+                Constraint(part, (link,), user_shape(shape), span)
+                for part, link, shape in zip(parts, links, shapes, strict=True)
+            ]
+    return built
+
+
+def _links(translator: Translator, statement: s.Constraint) -> list[Comparison]:
+    assert statement.body is not None
+    body, span = s.ungrouped(statement.body), translator.source.span(statement)
+    if not isinstance(body, s.Compare):
+        remedy = "Each constraint is one comparison or a chain, on a line of its own, with no brackets around it."
+        raise ParseError("this is not a constraint", remedy, span)
+    for relation in body.operators:
+        if relation == "!=":
+            remedy = "Keep the sides apart with a margin, such as (a - b)^2 >= 0.01."
+            raise ParseError("a constraint cannot use !=", remedy, span)
+        if relation in ("<", ">"):
+            remedy = f"Write {relation}=, with a margin if the sides must differ."
+            raise ParseError(f"a constraint cannot be strict: with {relation} there may be no optimum", remedy, span)
+    scope = index_set(translator, statement.loops, OUTSIDE)
+    links = translator.links(body, scope)
+    return [Comparison(a, cast(Relation, relation), b) for a, relation, b in links if scope.count != 0]
+
+
+def try_out(translator: Translator, statement: s.Objective | s.Constraint) -> None:
+    """Build a statement only for the errors that it may raise."""
+    if isinstance(statement, s.Constraint):
+        _links(translator, statement)
+    elif statement.body:
+        translator.node(statement.body)
+
+
+def report(translator: Translator, written: s.Statement) -> Report:
+    assert written.body is not None
+    node = translator.family(written.body, OUTSIDE) or translator.node(written.body)
+    span = translator.source.span(written)
+    same_name = translator.values.setdefault(written.name, node)
+    if same_name is not node and same_name.op.name == "variable" and same_name.name == written.name:
+        raise ParseError(f"the name {written.name} is already taken by a variable", "Choose another.", span)
+    return Report(written.name, node, user_shape(node.shape), span)

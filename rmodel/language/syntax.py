@@ -1,0 +1,276 @@
+"""The syntax tree. Every element knows the stretch of text that it came from."""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from rmodel.arrays import Array
+from rmodel.errors import Span
+
+# Elements are told apart by identity, so that each use of `e` can have a size of its own.
+_element = dataclass(eq=False, repr=False)
+_QUOTE_WIDTH = 40
+
+
+@_element
+class Element:
+    start: int
+    stop: int
+
+
+@_element
+class Number(Element):
+    value: float | complex | Array
+
+
+@_element
+class Text(Element):
+    value: str
+
+
+@_element
+class Name(Element):
+    name: str
+
+
+class Letter(Name):
+    """One part of a joined name such as `AX`."""
+
+
+class Unsized(Name):
+    """One use of `e` or `I`."""
+
+
+class End(Element):
+    """`end`, in an index."""
+
+
+class Whole(Element):
+    """A lone `:`, in an index."""
+
+
+@_element
+class Unary(Element):
+    operand: Element
+
+
+class Group(Unary):
+    """Brackets."""
+
+
+class Applied(Group):
+    """The brackets of `A(x - b)`: a factor, unless it looks like an index."""
+
+
+class Negative(Unary):
+    pass
+
+
+class Not(Unary):
+    pass
+
+
+@_element
+class Transpose(Unary):
+    conjugate: bool
+
+
+@_element
+class Index(Unary):
+    indices: list[Element]
+
+
+@_element
+class Power(Unary):
+    operator: str
+    exponent: Element
+
+
+@_element
+class Chain(Element):
+    """Operands with an operator between each two. Flat, so that a long sum is no deeper than a short one."""
+
+    operands: list[Element]
+    operators: list[str]
+
+
+class Sum(Chain):
+    pass
+
+
+class Product(Chain):
+    pass
+
+
+class Run(Chain):
+    """Factors side by side."""
+
+
+class Range(Chain):
+    pass
+
+
+class Compare(Chain):
+    pass
+
+
+class Logic(Chain):
+    pass
+
+
+@_element
+class Call(Element):
+    name: str
+    arguments: list[Element]
+
+
+@_element
+class Keyword(Unary):
+    name: str
+
+
+@_element
+class Matrix(Element):
+    rows: list[list[Element]]
+    is_list: bool
+    """Only commas separate the entries, so scalars make a vector."""
+
+
+@_element
+class Loop(Unary):
+    """`i in 1:n`. With no names it is a condition."""
+
+    names: list[str]
+
+
+@_element
+class Generator(Unary):
+    loops: list[Loop]
+    is_closed: bool = False
+    """It uses no outer index, so it has one value however many loops surround it."""
+
+
+@_element
+class Family(Generator):
+    """The body of `let d[i] = f for i in 1:n`."""
+
+    index: Element | None = None
+
+
+class Comprehension(Generator):
+    """`[f for i in 1:n]`."""
+
+
+@_element
+class Statement(Element):
+    name: str
+    body: Element | None
+
+
+@_element
+class Param(Statement):
+    sizes: list[Element] | None
+
+
+class Let(Statement):
+    pass
+
+
+@_element
+class Var(Statement):
+    """The body is the start."""
+
+    manifold: Call
+    members: Element | None
+
+
+class Report(Statement):
+    pass
+
+
+class Objective(Statement):
+    """Its name is "minimize" or "maximize"."""
+
+
+@_element
+class Constraint(Statement):
+    loops: list[Loop]
+
+
+def children(element: Element) -> list[Element]:
+    found: list[Element] = []
+    for value in vars(element).values():
+        for item in value if isinstance(value, list) else [value]:
+            found += item if isinstance(item, list) else [item] if isinstance(item, Element) else []
+    return found
+
+
+def walk(elements: Iterable[Element]) -> Iterator[Element]:
+    pending = list(elements)[::-1]
+    while pending:
+        yield (element := pending.pop())
+        pending += children(element)[::-1]
+
+
+def ungrouped(element: Element) -> Element:
+    while isinstance(element, Group):
+        element = element.operand
+    return element
+
+
+def unsigned(element: Element) -> Element:
+    while isinstance(element, Negative):
+        element = element.operand
+    return element
+
+
+class Document:
+    """The text of a model, and how to point into it."""
+
+    def __init__(self, text: str, file: str) -> None:
+        self.text = text
+        self.file = file
+
+    @cached_property
+    def _lines(self) -> list[str]:
+        return self.text.split("\n")
+
+    @cached_property
+    def _line_starts(self) -> list[int]:
+        return [0, *(match.end() for match in re.finditer("\n", self.text))]
+
+    def column(self, position: int) -> int:
+        return position - self._line_starts[bisect_right(self._line_starts, position) - 1] + 1
+
+    def between(self, start: int, stop: int) -> Span:
+        line = bisect_right(self._line_starts, start)
+        offset, text = start - self._line_starts[line - 1], self._lines[line - 1]
+        return Span(self.file, line, offset + 1, max(min(stop - start, len(text) - offset), 1), text)
+
+    def span(self, first: Element, last: Element | None = None) -> Span:
+        return self.between(first.start, (last or first).stop)
+
+    def quote(self, first: Element, last: Element | None = None) -> str:
+        """The user's own words for an expression, shortened if they are long."""
+        start, stop = first.start, (last or first).stop
+        if stop - start > _QUOTE_WIDTH:
+            return " ".join(f"{self.text[start : start + 20]} ... {self.text[stop - 14 : stop]}".split())
+        return " ".join(self.text[start:stop].split())
+
+
+class Source(Document):
+    """A parsed model, before its data is known."""
+
+    def __init__(self, text: str, file: str, folder: Path | None) -> None:
+        super().__init__(text, file)
+        self.folder = folder
+        """Where `load` looks. None is the current folder."""
+        self.statements: list[Statement] = []
+        self.names: frozenset[str] = frozenset()
+        """Every name in the text, and the letters of those that could be products."""
+        self.uses_at_sign = False

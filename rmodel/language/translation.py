@@ -1,0 +1,242 @@
+"""Resolved syntax to nodes of the expression graph."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from rmodel import expressions as ex
+from rmodel.arrays import Array
+from rmodel.errors import ModelError, ParseError, ShapeError, Span
+from rmodel.language import scopes
+from rmodel.language import syntax as s
+from rmodel.language.checks import check_memory
+from rmodel.language.data_functions import DATA_FUNCTIONS, call_data_function
+from rmodel.language.operators import Operand, Operators
+from rmodel.language.scopes import OUTSIDE, Scope
+from rmodel.language.subscripts import subscript
+
+FUNCTION_NAMES = frozenset({*ex.FUNCTIONS, *DATA_FUNCTIONS})
+REDUCTIONS = ("sum", "max", "min", "mean", "prod")
+
+
+class NotYetKnown(Exception):
+    """The expression needs a size that is still to be inferred."""
+
+
+class Translator:
+    def __init__(self, source: s.Source) -> None:
+        self.source = source
+        self.values: dict[str, ex.Node] = {}
+        self.sizes_of_uses: dict[s.Element, int] = {}
+        """For each `e` and `I`."""
+        self.spans: dict[ex.Node, Span] = {}
+        self.notes: list[str] = []
+        self.turned: set[ex.Node] = set()
+        """Data that came as a row and is taken for a column."""
+        self.truth_values: set[ex.Node] = set()
+        self.operators = Operators(self)
+        self._prepared: dict[s.Element, ex.Node] = {}
+        self._rules: dict[type, Callable[[Any, Scope], ex.Node]] = {
+            s.Name: self._name,
+            s.Letter: self._name,
+            s.Unsized: self._unsized,
+            s.End: self._end,
+            s.Group: self._group,
+            s.Applied: self._group,
+            s.Negative: lambda element, scope: ex.negative(self._group(element, scope)),
+            s.Transpose: self._transpose,
+            s.Power: self.operators.power,
+            s.Sum: self.operators.chain,
+            s.Product: self.operators.chain,
+            s.Run: self.operators.chain,
+            s.Index: lambda element, scope: subscript(self, element, scope),
+            s.Call: self._call,
+            s.Matrix: self._matrix,
+            s.Range: self._range,
+            s.Compare: self._truth,
+            s.Logic: self._truth,
+            s.Not: self._truth,
+            s.Comprehension: lambda element, scope: scopes.stack(self, element, scope),
+            s.Family: lambda element, scope: scopes.family(self, element, scope),
+        }
+
+    def node(self, element: s.Element, scope: Scope = OUTSIDE) -> ex.Node:
+        """Inside a loop, a value that depends on the index is a batch."""
+        if isinstance(element, s.Number):
+            return ex.data(element.value) if isinstance(element.value, np.ndarray) else ex.number(element.value)
+        try:
+            node = self._rules.get(type(element), self._misplaced)(element, scope)
+        except ModelError as error:
+            raise error.at(self.source.span(element)) from None
+        self.record(node, element, element)
+        return node
+
+    def record(self, node: ex.Node, first: s.Element, last: s.Element) -> None:
+        if node not in self.spans:
+            self.spans[node] = self.source.span(first, last)
+
+    def family(self, element: s.Element, scope: Scope) -> ex.Node | None:
+        """All members of the family that a name stands for, if it does."""
+        if type(element) not in (s.Name, s.Letter):
+            return None
+        assert isinstance(element, s.Name)
+        node = None if element.name in scope.indices else self.values.get(element.name)
+        return node if node is not None and node.batch is not None else None
+
+    def value(self, node: ex.Node, element: s.Element, what: str, keep_sparse: bool = False) -> Any:
+        """Of an expression that must be known before solving."""
+        if not node.is_constant:
+            message = f"{what} cannot depend on a variable"
+            raise ShapeError(message, "It must be known before solving: use data.", self.source.span(element))
+        if node.value is not None and (keep_sparse or not node.is_sparse):
+            return node.value
+        check_memory([node], self.spans, dense=not keep_sparse)
+        return ex.evaluate([node], {}, keep_sparse=keep_sparse)[0]
+
+    def real_array(self, node: ex.Node, element: s.Element, what: str) -> Array:
+        value = np.asarray(self.value(node, element, what))
+        if node.is_complex:
+            raise ShapeError(f"{what} must be real", "Take real(...) or abs(...).", self.source.span(element))
+        return value
+
+    def numbers(self, element: s.Element, scope: Scope, what: str) -> Array:
+        """One real number, or one for each member of the scope."""
+        node = self.node(element, scope)
+        if not node.is_scalar:
+            message = f"{what} must be one number, and this is {ex.describe(node.shape)}"
+            raise ShapeError(message, "Pick one entry with an index.", self.source.span(element))
+        return self.real_array(node, element, what).reshape(node.shape[:1])
+
+    def size(self, element: s.Element) -> int:
+        value = float(self.numbers(element, OUTSIDE, "a size"))
+        if not value.is_integer() or value < 1:
+            text = self.source.quote(element)
+            message = f"a size is a whole number, 1 or more, and {'this' if isinstance(element, s.Number) else text} is {value:g}"
+            raise ShapeError(message, "Check the value, or use round.", self.source.span(element))
+        return int(value)
+
+    def _name(self, element: s.Name, scope: Scope) -> ex.Node:
+        name = element.name
+        if name in scope.indices:
+            return ex.data(scope.indices[name].reshape(-1, 1, 1))
+        if name not in self.values:
+            raise NotYetKnown
+        node = self.values[name]
+        if node.batch is None:
+            return node
+        if node.is_scalar:
+            return ex.view(node, (node.batch, 1))
+        remedy = f"Write {name}[i] for one of them, with `for i in 1:{node.batch}` to take each in turn."
+        raise ShapeError(f"{name} is a family of {node.batch} members", remedy)
+
+    def _unsized(self, element: s.Unsized, scope: Scope) -> ex.Node:
+        if element not in self.sizes_of_uses:
+            raise NotYetKnown
+        size = self.sizes_of_uses[element]
+        return ex.ones((size, 1)) if element.name == "e" else ex.identity(size)
+
+    def _end(self, element: s.End, scope: Scope) -> ex.Node:
+        if scope.end is None:
+            raise ParseError("end has a meaning only inside an index", "Write x[end], or size(x, 1) for the length.")
+        return ex.number(scope.end)
+
+    def _group(self, element: s.Unary, scope: Scope) -> ex.Node:
+        return self.node(element.operand, scope)
+
+    def _transpose(self, element: s.Transpose, scope: Scope) -> ex.Node:
+        return (ex.adjoint if element.conjugate else ex.transpose)(self.node(element.operand, scope))
+
+    def _range(self, element: s.Range, scope: Scope) -> ex.Node:
+        return ex.data(scopes.range_values(self, element, scope)[..., None])
+
+    def _truth(self, element: s.Compare | s.Logic | s.Not, scope: Scope) -> ex.Node:
+        """One where it holds and zero elsewhere."""
+        if isinstance(element, s.Not):
+            node = ex.compare(self.node(element.operand, scope), "==", ex.number(0))
+        elif isinstance(element, s.Logic):
+            parts = [ex.compare(self.node(part, scope), "!=", ex.number(0)) for part in element.operands]
+            node = reduce(ex.multiply if element.operators[0] == "and" else ex.maximum, parts)
+        else:
+            node = reduce(ex.multiply, (ex.compare(*link) for link in self.links(element, scope)))
+        self.truth_values.add(node)
+        return node
+
+    def links(self, element: s.Compare, scope: Scope) -> list[tuple[ex.Node, str, ex.Node]]:
+        sides = [self.operators.operand(side, scope) for side in element.operands]
+        for left, right in pairwise(sides):
+            self.operators.check_entrywise(left, right, "compare {} with {}")
+        return [(a.node, relation, b.node) for relation, (a, b) in zip(element.operators, pairwise(sides), strict=True)]
+
+    def _call(self, call: s.Call, scope: Scope) -> ex.Node:
+        if call.name in DATA_FUNCTIONS:
+            if scope.indices.keys() & {name.name for name in s.walk(call.arguments) if isinstance(name, s.Name)}:
+                raise ShapeError(f"{call.name} cannot depend on an index", "Apply it to all the data, and index that.")
+            if call not in self._prepared:
+                self._prepared[call] = call_data_function(self, call)
+            return self._prepared[call]
+        function, first = ex.FUNCTIONS[call.name], next(iter(call.arguments), None)
+        if type(first) is s.Generator:
+            if call.name in REDUCTIONS:
+                return scopes.reduce_over(self, call.name, first, scope)
+            remedy = f"Only {', '.join(REDUCTIONS)} do. Make a vector first: {call.name}([f for i in 1:n])."
+            raise ParseError(f"{call.name} does not take an index set", remedy)
+        if call.name == "size" and first and (family := self.family(first, scope)) and not family.is_scalar:
+            sizes = ex.data(family.shape)
+            dimensions = [self.size(dimension) - 1 for dimension in call.arguments[1:2]]
+            return ex.index(sizes, dimensions[0]) if dimensions else sizes
+        return function(*(self._argument(call, argument, scope) for argument in call.arguments))
+
+    def _argument(self, call: s.Call, argument: s.Element, scope: Scope) -> ex.Node | str:
+        if isinstance(argument, s.Text):
+            return argument.value
+        if isinstance(argument, s.Keyword):
+            remedy = f"Write {ex.FUNCTIONS[call.name].signature}."
+            if argument.name in ("axis", "dims"):
+                remedy += " Dimension 1 (NumPy's axis 0) works down each column, and 2 along each row."
+            raise ParseError(f"{call.name} takes no named arguments", remedy, self.source.span(argument))
+        return self.node(argument, scope)
+
+    def _matrix(self, matrix: s.Matrix, scope: Scope) -> ex.Node:
+        rows = [[self._entry(entry, scope) for entry in row] for row in matrix.rows]
+        entries = [entry for row in rows for entry in row]
+        is_vector = matrix.is_list and all(e.node.is_scalar or isinstance(e.first, s.Range) for e in entries)
+        if is_vector:
+            rows = [[entry] for entry in entries]
+        if all(entry.node.op.name == "number" for entry in entries) and len({len(row) for row in rows}) == 1:
+            return ex.data(np.array([[entry.node.value for entry in row] for row in rows]))
+        return self._join([self._join(row, 1) for row in rows], 0).node
+
+    def _entry(self, entry: s.Element, scope: Scope) -> Operand:
+        operand = self.operators.operand(entry, scope)
+        is_literal = isinstance(entry, s.Matrix | s.Number | s.Comprehension)
+        is_listed = not isinstance(entry, s.Matrix) or entry.is_list
+        if is_literal and is_listed and operand.node.rows > 1 and operand.node.columns == 1:
+            if ";" not in self.source.text[entry.start : entry.stop]:
+                remedy = "Write the matrix as [1, 2; 3, 4]. For a column inside a matrix, write [1; 2]."
+                raise ParseError("a list inside [ ] could be a row or a column", remedy, self.source.span(entry))
+        return operand
+
+    def _join(self, parts: list[Operand], axis: int) -> Operand:
+        first = parts[0]
+        for part in parts:
+            if (part.node.rows != first.node.rows) if axis else (part.node.columns != first.node.columns):
+                place, remedy = "above", "Every row needs the same number of columns."
+                if axis:
+                    place, remedy = "beside", "Blocks side by side need the same number of rows. To stack, use ;"
+                message = f"cannot put {self.operators.label(first)} {place} {self.operators.label(part)}"
+                raise ShapeError(message, remedy, self.source.span(part.first, part.last))
+        return Operand(ex.concatenate([part.node for part in parts], axis), first.first, parts[-1].last)
+
+    def _misplaced(self, element: s.Element, scope: Scope) -> ex.Node:
+        if isinstance(element, s.Text):
+            raise ParseError("text is not a value", f'To read a file, write load("{element.value}").')
+        if isinstance(element, s.Whole):
+            raise ParseError("a lone : has a meaning only as an index", "Write X[:, 1], or a range such as 1:n.")
+        if isinstance(element, s.Keyword):
+            raise ParseError(f"unexpected {element.name}=", "Only load takes named arguments. An equality is ==.")
+        raise ParseError("an index set cannot stand here", "Put it in sum(...), or in [ ] to make a vector.")

@@ -1,0 +1,199 @@
+"""Makes the syntax tree as the parser reduces: one method for each rule of the grammar."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from lark import Token
+
+from rmodel.language import syntax as s
+from rmodel.language.scanner import start_of, stop_of
+
+Parts = list[Any]
+
+
+class Refusal(Exception):
+    """A fault found while reducing. The parser knows the text, and makes it a ParseError."""
+
+    def __init__(self, message: str, remedy: str, start: int, stop: int) -> None:
+        self.message, self.remedy, self.start, self.stop = message, remedy, start, stop
+
+
+def _chain(kind: type[s.Chain], parts: Parts) -> s.Chain:
+    return kind(parts[0].start, parts[-1].stop, parts[::2], [str(operator) for operator in parts[1::2]])
+
+
+def _logic(operator: str, parts: Parts) -> s.Logic:
+    return s.Logic(parts[0].start, parts[-1].stop, parts, [operator] * (len(parts) - 1))
+
+
+def _last_exponent(factor: s.Element) -> s.Element | None:
+    exponent = None
+    while isinstance(factor, s.Power | s.Negative):
+        factor = exponent = factor.exponent if isinstance(factor, s.Power) else factor.operand
+    return exponent
+
+
+def _body(parts: Parts) -> s.Element | None:
+    """Of a let or a report."""
+    (name, index), body, loops = [*parts, None, None][:3]
+    if index and not (loops and isinstance(index, s.Name) and [loop.names for loop in loops] == [[index.name]]):
+        remedy = f"Write {name}[i] = ... for i in 1:n, or name the whole: {name} = ..."
+        raise Refusal(f"{name} is defined all at once, not entry by entry", remedy, start_of(name), index.stop + 1)
+    return s.Family(body.start, loops[-1].stop, body, loops, index=index) if loops else body
+
+
+class TreeBuilder:
+    def start(self, parts: Parts) -> list[s.Statement]:
+        return [statement for part in parts for statement in (part if isinstance(part, list) else [part])]
+
+    several = start
+
+    def parameter(self, parts: Parts) -> s.Param:
+        head = parts[0]
+        sizes = head.arguments if isinstance(head, s.Call) else None
+        return s.Param(head.start, head.stop, head.name, parts[1] if len(parts) > 1 else None, sizes)
+
+    def member(self, parts: Parts) -> tuple[Token, s.Element | None]:
+        return parts[0], parts[1] if len(parts) > 1 else None
+
+    def variables(self, parts: Parts) -> list[s.Var]:
+        members = [part for part in parts if isinstance(part, tuple)]
+        head, init = [*parts[len(members) :], None][:2]
+        manifold = head if isinstance(head, s.Call) else s.Call(head.start, head.stop, head.name, [])
+        return [s.Var(start_of(name), stop_of(name), str(name), init, manifold, count) for name, count in members]
+
+    def definition(self, parts: Parts) -> s.Let:
+        name = self.name(parts[0])
+        return s.Let(name.start, name.stop, name.name, _body(parts))
+
+    def report(self, parts: Parts) -> s.Report:
+        name = self.name(parts[0])
+        return s.Report(name.start, name.stop, name.name, _body(parts) or name)
+
+    def objective(self, parts: Parts) -> s.Objective:
+        return s.Objective(start_of(parts[0]), stop_of(parts[0]), parts[0][:3] + "imize", parts[1])
+
+    def subject_to(self, parts: Parts) -> list[s.Statement]:
+        return []
+
+    def constraint(self, parts: Parts) -> s.Constraint:
+        name = str(parts.pop(0)) if isinstance(parts[0], Token) else ""
+        return s.Constraint(parts[0].start, parts[0].stop, name, parts[0], parts[1] if len(parts) > 1 else [])
+
+    def name(self, parts: Parts) -> s.Name:
+        return s.Name(start_of(parts[0]), stop_of(parts[0]), str(parts[0]))
+
+    def call(self, parts: Parts) -> s.Call:
+        return s.Call(start_of(parts[0]), stop_of(parts[-1]), str(parts[0]), parts[2] if len(parts) == 4 else [])
+
+    def test(self, parts: Parts) -> s.Element:
+        return _logic("or", parts)
+
+    def conjunction(self, parts: Parts) -> s.Element:
+        return _logic("and", parts)
+
+    def negation(self, parts: Parts) -> s.Element:
+        return s.Not(start_of(parts[0]), parts[1].stop, parts[1])
+
+    def comparison(self, parts: Parts) -> s.Element:
+        return _chain(s.Compare, parts)
+
+    def range(self, parts: Parts) -> s.Element:
+        if len(parts) > 5:
+            remedy = "Write first:last, or first:step:last."
+            raise Refusal("a range has two or three parts", remedy, parts[0].start, parts[-1].stop)
+        return _chain(s.Range, parts)
+
+    def sum(self, parts: Parts) -> s.Element:
+        return _chain(s.Sum, parts)
+
+    def product(self, parts: Parts) -> s.Element:
+        first = parts[0]
+        if isinstance(first, s.Negative) and not isinstance(first.operand, s.Number):
+            return s.Negative(first.start, parts[-1].stop, _chain(s.Product, [first.operand, *parts[1:]]))
+        return _chain(s.Product, parts)
+
+    def signed(self, parts: Parts) -> s.Element:
+        sign, operand = parts
+        return s.Negative(start_of(sign), operand.stop, operand) if sign == "-" else operand
+
+    def run(self, parts: Parts) -> s.Element:
+        for left, right in zip(parts, parts[1:], strict=False):
+            head = right
+            while isinstance(head, s.Power | s.Transpose):
+                head = head.operand
+            if isinstance(head, s.Number):
+                remedy = "Put + or * before it. In a product without *, the number comes first: 2x."
+                raise Refusal("an operator is missing before this number", remedy, head.start, head.stop)
+        return s.Run(parts[0].start, parts[-1].stop, parts, [""] * (len(parts) - 1))
+
+    def power(self, parts: Parts) -> s.Element:
+        base, operator, exponent = parts
+        if isinstance(_last_exponent(s.Power(0, 0, base, "", exponent)), s.Transpose):
+            remedy = "Add brackets: (A^k)' or A^(k')."
+            raise Refusal(
+                "this transpose could belong to the power or to its exponent", remedy, base.start, exponent.stop
+            )
+        return s.Power(base.start, exponent.stop, base, str(operator), exponent)
+
+    def transpose(self, parts: Parts) -> s.Element:
+        return s.Transpose(parts[0].start, stop_of(parts[1]), parts[0], parts[1] == "'")
+
+    def index(self, parts: Parts) -> s.Element:
+        return s.Index(parts[0].start, stop_of(parts[2]), parts[0], parts[1])
+
+    def number(self, parts: Parts) -> s.Element:
+        token = parts[0]
+        value = float(token.replace("−", "-"))
+        if math.isinf(value):
+            raise Refusal("this number is too large", "For no bound, write inf.", start_of(token), stop_of(token))
+        return s.Number(start_of(token), stop_of(token), value)
+
+    def numbers(self, parts: Parts) -> s.Element:
+        return s.Number(start_of(parts[0]), stop_of(parts[0]), parts[0].value)
+
+    def string(self, parts: Parts) -> s.Element:
+        return s.Text(start_of(parts[0]), stop_of(parts[0]), str(parts[0]))
+
+    def end(self, parts: Parts) -> s.Element:
+        return s.End(start_of(parts[0]), stop_of(parts[0]))
+
+    def whole(self, parts: Parts) -> s.Element:
+        return s.Whole(start_of(parts[0]), stop_of(parts[0]))
+
+    def group(self, parts: Parts) -> s.Element:
+        return s.Group(start_of(parts[0]), stop_of(parts[2]), parts[1])
+
+    def matrix(self, parts: Parts) -> s.Element:
+        start, stop = start_of(parts[0]), stop_of(parts[-1])
+        separators = {str(separator) for separator in parts[2:-1:2]}
+        if {";", "\n"} <= separators:
+            remedy = "End every row with ; and put a comma where a row runs on to the next line."
+            raise Refusal("some rows of this matrix end in ; and some only in a line end", remedy, start, stop)
+        rows: list[list[s.Element]] = [[parts[1]]]
+        for separator, entry in zip(parts[2:-1:2], parts[3::2], strict=True):
+            if separator in (";", "\n"):
+                rows.append([])
+            rows[-1].append(entry)
+        return s.Matrix(start, stop, rows, separators == {","})
+
+    def comprehension(self, parts: Parts) -> s.Element:
+        return s.Comprehension(start_of(parts[0]), stop_of(parts[3]), parts[1], parts[2])
+
+    def arguments(self, parts: Parts) -> Parts:
+        return parts
+
+    def generator(self, parts: Parts) -> list[s.Element]:
+        return [s.Generator(parts[0].start, parts[1][-1].stop, parts[0], parts[1])]
+
+    def keyword(self, parts: Parts) -> s.Element:
+        return s.Keyword(start_of(parts[0]), parts[1].stop, parts[1], str(parts[0]))
+
+    def loops(self, parts: Parts) -> list[s.Loop]:
+        return [part if isinstance(part, s.Loop) else s.Loop(part.start, part.stop, part, []) for part in parts]
+
+    def loop(self, parts: Parts) -> s.Loop:
+        names = [str(token) for token in parts[:-1] if token.type == "NAME"]
+        return s.Loop(start_of(parts[0]), parts[-1].stop, parts[-1], names)
