@@ -1,0 +1,114 @@
+"""Checks the second-order optimality conditions of section 2.2 of Liu and Boumal at a solution."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from rmodel.arrays import Array
+from rmodel.solvers.certificate.cone import (
+    Curvature,
+    are_dependent,
+    are_pinned,
+    cone_curvature,
+    is_near_singularity,
+    is_steady,
+)
+from rmodel.solvers.certificate.faces import Faces, faces_of, is_small
+from rmodel.solvers.certificate.findings import LICQ_FAILS, Findings, verdict
+from rmodel.solvers.certificate.local import Local, UndecidedError
+from rmodel.solvers.certificate.symmetry import find_symmetry
+from rmodel.solvers.options import Options
+from rmodel.solvers.outcome import Outcome
+from rmodel.solvers.problem import Problem
+from rmodel.status import Status
+
+__all__ = ["certify"]
+
+
+def certify(problem: Problem, outcome: Outcome, options: Options) -> dict[str, Any]:
+    """The certificate, in values that JSON can hold."""
+    found = Findings()
+    try:
+        with np.errstate(all="ignore"):
+            _examine(Local(problem, outcome, options), outcome.status, found)
+        found.verdict = verdict(found) + ("" if found.licq else LICQ_FAILS)
+    except (UndecidedError, np.linalg.LinAlgError) as reason:
+        found.second_order, found.verdict = "unknown", f"No verdict: {reason}."
+    return asdict(found)
+
+
+def _examine(local: Local, status: Status, found: Findings) -> None:
+    found.method = "dense" if is_small(local) else "matrix-free"
+    found.active = _count_by_name(local.problem, local.rows)
+    found.weakly_active = _count_by_name(local.problem, local.rows[local.is_weak])
+    found.strict_complementarity = status is Status.CONVERGED and not local.is_weak.any()
+    faces = faces_of(local)
+    all_held = faces(np.ones(local.rows.size, dtype=bool))
+    is_dependent = are_dependent(local, all_held)
+    is_singular = status in (Status.CONVERGED, Status.FEASIBLE) and is_near_singularity(local, all_held)
+    found.licq = not (is_dependent or is_singular)
+    if status is not Status.CONVERGED:
+        raise UndecidedError(f"the point does not meet the first-order conditions (its status is {status})")
+    if is_singular:
+        raise UndecidedError(
+            "LICQ fails, since the gradients of the active constraints vanish or become dependent as the point nears "
+            "them. Multipliers may not exist there. If you can, write the constraints so that they cross at an angle"
+        )
+
+    is_weak = local.is_weak
+    if is_dependent and is_weak.any() and are_pinned(local, all_held):
+        is_weak = np.zeros_like(is_weak)
+    curvature = cone_curvature(local, faces, is_weak)
+    found.curvature_tolerance = local.least_curvature
+    found.min_curvature = next((value for value in (curvature.upper, curvature.lower) if value < math.inf), None)
+    found.second_order = _classify(local, faces, curvature)
+    if abs(curvature.upper) <= max(1e-3 * local.hessian_norm, local.least_curvature):
+        _allow_for_symmetry(local, faces, is_weak, found)
+    if found.second_order == "violated" and not found.licq:
+        raise UndecidedError(
+            "the Lagrangian curves downwards in a feasible direction, but LICQ fails, so other multipliers may show a "
+            "minimum. Remove redundant constraints, or try another start"
+        )
+
+
+def _classify(local: Local, faces: Faces, curvature: Curvature, has_flat_directions: bool = False) -> str:
+    least, direction = local.least_curvature, curvature.direction
+    if curvature.lower == math.inf:
+        return "sufficient"
+    along = -direction * float(local.gradient @ direction) / (curvature.upper or math.inf)
+    if curvature.upper < -least:
+        return "violated" if is_steady(local, along) else "necessary"
+    if curvature.lower <= least:
+        return "necessary" if curvature.lower >= -least else "weak"
+    if not is_steady(local, along):
+        return "necessary"
+    is_firm = has_flat_directions or is_steady(local, faces(np.ones(local.rows.size, dtype=bool)).newton_step())
+    return "sufficient" if is_firm else "necessary"
+
+
+def _allow_for_symmetry(local: Local, faces: Faces, is_weak: Array, found: Findings) -> None:
+    """Directions of symmetry are exactly flat, whatever was measured, so judge the others alone."""
+    symmetry = find_symmetry(local)
+    if symmetry is None:
+        return
+    found.symmetries, found.symmetry_dimension = list(symmetry.names), symmetry.directions.shape[1]
+    rest = _classify(local, faces, cone_curvature(local, faces, is_weak, symmetry.directions), has_flat_directions=True)
+    found.strict_up_to_symmetry = rest == "sufficient"
+    found.second_order = "necessary" if rest == "sufficient" else rest
+
+
+def _count_by_name(problem: Problem, rows: Array) -> dict[str, int]:
+    """How many of the rows each constraint has. The pieces of nonsmooth terms belong to none."""
+    is_counted = np.zeros(problem.rows, dtype=bool)
+    is_counted[rows] = True
+    for maxima in problem.maxima:
+        is_counted[maxima.rows] = False
+    counts: Counter[str] = Counter()
+    for block in problem.blocks:
+        counts[block.name] += int(np.count_nonzero(is_counted[block.rows]))
+    return dict(+counts)

@@ -1,0 +1,173 @@
+"""Linear algebra on a face: the tangent directions that keep some of the active constraints at zero."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Protocol
+
+import numpy as np
+
+from rmodel.arrays import Array, LinearMap, Vector
+from rmodel.solvers.certificate.local import Local, UndecidedError
+from rmodel.solvers.linalg import as_matrix, norm, range_basis
+
+LARGEST_DENSE_SIZE = 700
+_LARGEST_DENSE_JACOBIAN = 4_000_000
+_MOST_PRODUCTS = 200_000
+
+
+class Face(Protocol):
+    def dependence(self, weights: Vector) -> Vector:
+        """The part of the weights under which the held rows' gradients cancel."""
+
+    def shortest_step(self, changes: Vector) -> Vector:
+        """The shortest tangent vector that changes the held rows by these amounts."""
+
+    def lowest(self, without: Array | None = None) -> tuple[float, Vector]:
+        """The least curvature and its unit direction, orthogonal to the columns given. Infinite if there is none."""
+
+    def newton_step(self) -> Vector:
+        """For a face on which the curvature is positive."""
+
+
+Faces = Callable[[Array], Face]
+"""Gives the face for a mask of the active rows that are held."""
+
+
+def is_small(local: Local) -> bool:
+    size = local.problem.manifold.size
+    return size <= LARGEST_DENSE_SIZE and size * local.rows.size <= _LARGEST_DENSE_JACOBIAN
+
+
+def faces_of(local: Local) -> Faces:
+    if not is_small(local):
+        return partial(_MatrixFreeFace, local, iter(range(_MOST_PRODUCTS)).__next__)
+    basis = range_basis(local.project, local.problem.manifold.size)
+    jacobian = as_matrix(local.jacobian, basis).reshape(local.rows.size, basis.shape[1])
+
+    @cache
+    def hessian() -> Array:
+        matrix = basis.T @ as_matrix(local.hessian, basis)
+        return (matrix + matrix.T) / 2
+
+    return lambda held: _DenseFace(local, basis, jacobian[held], hessian)
+
+
+class _DenseFace:
+    def __init__(self, local: Local, basis: Array, jacobian: Array, hessian: Callable[[], Array]) -> None:
+        self._local, self._basis, self._hessian = local, basis, hessian
+        left, singular, right = np.linalg.svd(jacobian, full_matrices=jacobian.shape[0] < jacobian.shape[1])
+        rank = int(np.count_nonzero(singular > local.least_singular_value))
+        self._left, self._singular, self._right = left[:, :rank], singular[:rank], right[:rank]
+        self._null = right[rank:].T
+
+    def dependence(self, weights: Vector) -> Vector:
+        return weights - self._left @ (weights @ self._left)
+
+    def shortest_step(self, changes: Vector) -> Vector:
+        return self._basis @ ((changes @ self._left / self._singular) @ self._right)
+
+    def lowest(self, without: Array | None = None) -> tuple[float, Vector]:
+        null = self._null
+        if without is not None and null.size:
+            _, overlaps, right = np.linalg.svd(without.T @ self._basis @ null)
+            null = null @ right[np.count_nonzero(overlaps > 0.5) :].T
+        if not null.size:
+            return math.inf, np.zeros(len(self._basis))
+        values, vectors = np.linalg.eigh(null.T @ self._hessian() @ null)
+        return float(values[0]), self._basis @ (null @ vectors[:, 0])
+
+    def newton_step(self) -> Vector:
+        null = self._null
+        if not null.size:
+            return np.zeros(len(self._basis))
+        step = np.linalg.lstsq(null.T @ self._hessian() @ null, self._local.gradient @ self._basis @ null)[0]
+        return -self._basis @ (null @ step)
+
+
+class _MatrixFreeFace:
+    """Conjugate gradients project onto the face, and ARPACK finds the least curvature."""
+
+    def __init__(self, local: Local, spend: Callable[[], int], held: Array) -> None:
+        self._local, self._spend, self._held = local, spend, held
+
+    def dependence(self, weights: Vector) -> Vector:
+        # Each pass damps the independent part by the square of a small ratio.
+        for _ in range(2):
+            weights = weights - self._solve(self._rates(self._combine(weights)))
+        return weights
+
+    def shortest_step(self, changes: Vector) -> Vector:
+        return self._combine(self._solve(changes - self.dependence(changes)))
+
+    def lowest(self, without: Array | None = None) -> tuple[float, Vector]:
+        from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+        local = self._local
+
+        def project(vector: Vector) -> Vector:
+            vector = self._project(vector)
+            return vector if without is None else vector - without @ (vector @ without)
+
+        first = project(project(local.random_tangent()))
+        if norm(first) < 1e-4:
+            return math.inf, np.zeros(first.size)
+        # Turned upside down, the least curvature is the largest eigenvalue, and directions off the face have zero.
+        top = 2 * local.hessian_norm or 1.0
+
+        def flipped(vector: Vector) -> Vector:
+            self._count()
+            inside = project(vector)
+            return inside - project(local.hessian(inside)) / top
+
+        try:
+            operator = LinearOperator((first.size, first.size), flipped, dtype=float)
+            accuracy = max(0.1 * local.least_curvature / top, 1e-9)
+            vectors = eigsh(operator, 1, which="LA", v0=first, tol=accuracy, ncv=min(40, first.size))[1]
+        except ArpackError:
+            raise UndecidedError("the eigensolver did not converge") from None
+        direction = project(vectors[:, 0])
+        direction = direction / norm(direction)
+        return float(direction @ local.hessian(direction)), direction
+
+    def newton_step(self) -> Vector:
+        local = self._local
+        return -_conjugate_gradients(lambda v: self._project(local.hessian(v)), self._project(local.gradient), 1e-3, 500)[0]
+
+    def _project(self, vector: Vector) -> Vector:
+        tangent = self._local.project(vector)
+        return tangent - self._combine(self._solve(self._rates(tangent))) if self._held.any() else tangent
+
+    def _rates(self, tangent: Vector) -> Vector:
+        return self._local.jacobian(tangent)[self._held]
+
+    def _combine(self, weights: Vector) -> Vector:
+        self._count()
+        spread = np.zeros(self._held.size)
+        spread[self._held] = weights
+        return self._local.jacobian_transpose(spread)
+
+    def _solve(self, right_side: Vector) -> Vector:
+        damping = self._local.least_singular_value**2
+        solution, is_solved = _conjugate_gradients(
+            lambda weights: self._rates(self._combine(weights)) + damping * weights, right_side, 1e-11, 5000
+        )
+        if not is_solved:
+            raise UndecidedError("the active constraints are too ill-conditioned for an iterative solver")
+        return solution
+
+    def _count(self) -> None:
+        try:
+            self._spend()
+        except StopIteration:
+            raise UndecidedError("the iterative solvers did not converge within their budget") from None
+
+
+def _conjugate_gradients(product: LinearMap, right_side: Vector, tol: float, steps: int) -> tuple[Vector, bool]:
+    from scipy.sparse.linalg import LinearOperator, cg
+
+    operator = LinearOperator((right_side.size, right_side.size), product, dtype=float)
+    solution, failure = cg(operator, right_side, rtol=tol, maxiter=steps)
+    return solution, not failure
