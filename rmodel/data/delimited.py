@@ -44,8 +44,11 @@ def read_delimited(text: str, choices: Choices, notes: list[str]) -> Array:
     first = body[0].number if body else head[-1].number + 1
     if not layout.names and first > 1:
         layout = _with_commented_names(layout, lines[first - 2], separator)
-    if separator == "," and not layout.names and choices.decimal is None:
-        _note_digit_pairs(body, notes)
+    if separator == "," and not layout.names:
+        if layout.start and choices.header is None:
+            _refuse_split_numbers(head[layout.start - 1], lines, body, layout.width)
+        if choices.decimal is None:
+            _note_digit_pairs(body, notes)
     matrix = None if choices.decimal == COMMA else load_plain_numbers(lines[first - 1 :], separator)
     if matrix is not None and matrix.shape[1] == layout.width:
         _note_gaps(lines, first, len(matrix), layout.width, notes)
@@ -131,6 +134,17 @@ def _with_commented_names(layout: Layout, line: str, separator: str) -> Layout:
     """`numpy.savetxt` writes its header as a comment."""
     names = split(line.lstrip().lstrip("#%/"), separator) if is_comment(line) else []
     return replace(layout, names=tuple(names)) if len(names) == layout.width and all(names) else layout
+
+
+def _refuse_split_numbers(top: Row, lines: Sequence[str], body: Sequence[Row], width: int) -> None:
+    """Too few names above whole numbers suggest decimal commas in a file that commas also separate."""
+    is_prose = ", " in lines[top.number - 1] or not all(top.cells)
+    if 1 < len(top.cells) < width and not is_prose and not any("." in cell for row in body for cell in row.cells):
+        raise DataError(
+            f"row {top.number} has {len(top.cells)} names above {width} columns",
+            f"Numbers with commas in them need quotes, or another separator. "
+            f"For a title, {how_to_choose('header', 'no')}.",
+        )
 
 
 def _note_digit_pairs(rows: Sequence[Row], notes: list[str]) -> None:

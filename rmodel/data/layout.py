@@ -41,9 +41,11 @@ def find_layout(rows: Sequence[Row], header: bool | None, notes: list[str]) -> L
     """The layout, from the first rows of a table. None of them is empty."""
     with_numbers = [row for row in rows if any(map(_is_value, row.cells))] or list(rows)
     # Titles come first, so the later rows show best what data looks like.
-    typical = with_numbers[len(with_numbers) // 2 :]
-    width = Counter(filled(row.cells) for row in typical).most_common(1)[0][0]
-    typical = [row for row in typical if filled(row.cells) == width]
+    widths: Counter[int] = Counter()
+    for weight, row in enumerate(with_numbers, 1):
+        widths[filled(row.cells)] += weight
+    width = widths.most_common(1)[0][0]
+    typical = [row for row in with_numbers if filled(row.cells) == width]
     numeric = [at for at in range(width) if 2 * sum(_is_value(row.cells[at]) for row in typical) >= len(typical)]
     start = _count_heading_rows(rows, width, numeric)
     top, body = rows[:start], rows[start:]
@@ -81,12 +83,14 @@ def _count_heading_rows(rows: Sequence[Row], width: int, numeric: Sequence[int])
         has_word = any(is_word(cell) and not _is_value(cell) for cell in cells)
         if not numbers and has_word and (len(cells) != width or not all(map(is_missing, under_numbers))):
             count = position + 1
-        elif not has_word or _is_value(cells[0]) or (numbers > 1 and 2 * numbers > len(cells)):
+        elif not has_word or (numbers > 1 and 2 * numbers > len(cells)):
             break
-        elif len(cells) == width and all(_is_value(cell) or is_missing(cell) for cell in under_numbers):
+        elif len(cells) == width and (
+            _is_value(cells[0]) or all(_is_value(cell) or is_missing(cell) for cell in under_numbers)
+        ):
             # "Year,2024" above a header of two columns cannot be told from a labelled row.
             break
-        elif numeric[:1] == [0] and len(cells) != width and count == position:
+        elif numeric[:1] == [0] and len(cells) != width and count == position and not _is_value(cells[0]):
             count = position + 1
     return count
 
@@ -137,7 +141,7 @@ def _is_header_of_numbers(rows: Sequence[Row], first: list[str], numeric: Sequen
 
 def _settle_counting_row(row: Row, top: list[str], below: list[str], symmetric: bool, notes: list[str]) -> bool:
     """pandas writes every float with a decimal mark, so its header stands out unless the data is whole too."""
-    fractions = [cell for cell in below if not is_whole(cell)]
+    fractions = [cell for cell in below if is_number(cell) and not is_whole(cell)]
     if len(fractions) == len(below):
         if len(top) > 2 or any(cell.endswith((".0", ",0")) or len(cell) > 17 for cell in below):
             return True

@@ -170,7 +170,7 @@ def _numbers(path: PathLike, value: Any, choices: Choices, notes: list[str]) -> 
         return value if isinstance(value, Unusable) else Unusable("text")
     if choices.columns is None:
         return value
-    if not is_sparse(value) and not isinstance(value, np.ndarray):
+    if getattr(value, "ndim", 0) != 2:
         value = coerce("the array", value)
     if np.ndim(value) != 2:
         raise DataError("only a matrix has columns to choose from", "Leave the columns out.")

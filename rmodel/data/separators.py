@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from rmodel.data.cells import COMMA, TRUTH, is_number, starts_with_spreadsheet_error
+from rmodel.data.cells import COMMA, TRUTH, is_number, resembles_number, starts_with_spreadsheet_error
 from rmodel.data.choices import how_to_choose
 from rmodel.data.layout import Row
 from rmodel.errors import DataError
@@ -40,7 +40,7 @@ def content_lines(lines: Sequence[str]) -> Iterator[Line]:
 
 def is_comment(line: str) -> bool:
     text = line.lstrip()
-    return text.startswith(("#", "%", "//")) and not starts_with_spreadsheet_error(text)
+    return text.startswith(("#", "%", "//", "```")) and not starts_with_spreadsheet_error(text)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -69,24 +69,24 @@ def to_rows(lines: Iterable[Line], separator: str) -> Iterator[Row]:
 def find_separator(sample: Sequence[Line], decimal: str | None) -> str:
     """The first of the usual separators that cuts the later lines cleanly. Commas come late: they may be decimal."""
     lines = [line for _, line in sample if re.search(r"\d|true|false|inf", line, re.IGNORECASE)]
-    lines = lines[len(lines) // 2 :][-6:] or [line for _, line in sample]
+    lines = lines[-6:] or [line for _, line in sample]
     for separator in "\t;|,":
         if separator == "," and _commas_are_in_numbers(sample, decimal):
             return ONE_COLUMN
-        if 2 * sum(_cuts_cleanly(line, separator) for line in lines) > len(lines) - (separator == ","):
+        # Titles come first, so a later line weighs a little more.
+        if sum(weight * _vote(line, separator) for weight, line in enumerate(lines, len(lines))) > 0:
             return separator
     return BLANKS
 
 
-def _cuts_cleanly(line: str, separator: str) -> bool:
+def _vote(line: str, separator: str) -> int:
+    """1 if the separator cuts numbers out of the line, -1 if it cannot be the right one, and otherwise 0."""
     cells = split(line, separator)[:50]
-    if len(cells) < 2 or not any(is_number(cell) or cell.lower() in TRUTH for cell in cells):
-        return False
-    if '"' in line:
-        return True
     # Cut at its commas, `1,5 2,5` leaves `5 2`.
-    glued = [cell for cell in cells if _SEVERAL_NUMBERS.fullmatch(cell)]
-    return not glued if separator == "," else all(map(is_number, glued))
+    glued = [cell for cell in cells if _SEVERAL_NUMBERS.fullmatch(cell) and '"' not in line]
+    if len(cells) < 2 or (glued and (separator == "," or not all(map(is_number, glued)))):
+        return -1
+    return any(resembles_number(cell) or cell.lower() in TRUTH for cell in cells)
 
 
 def _commas_are_in_numbers(sample: Sequence[Line], decimal: str | None) -> bool:

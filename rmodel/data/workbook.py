@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
+from itertools import zip_longest
 from typing import Any
 
 from rmodel.arrays import Array
@@ -18,6 +20,9 @@ from rmodel.errors import DataError
 
 _SHEET_ROWS = 1_048_576
 _SAMPLE_ROWS = 100
+_UNCOMPUTED_FORMULA = re.compile(rb'<c (?:(?!t="str")[^<>])*+><f[^<>]*+>[^<]*+</f>(?:<v ?/>|<v></v>)?</c>')
+
+Values = dict[int, tuple[Any, ...]]
 
 
 def read_workbook(content: bytes, sheet: object, choices: Choices, notes: list[str]) -> Array:
@@ -25,12 +30,19 @@ def read_workbook(content: bytes, sheet: object, choices: Choices, notes: list[s
 
     archive = open_zip(content, limits.MAX_WORKBOOK_BYTES, "an .xlsx workbook")
     with damaged("an .xlsx workbook"), warnings.catch_warnings():
-        # A document type could define entities that expand without bound. Excel never writes one.
-        if any(b"<!DOCTYPE" in read_member(archive, part).replace(b"\0", b"") for part in archive.namelist()):
-            raise DataError("this workbook defines XML entities", "Save it again from a spreadsheet program.")
         warnings.simplefilter("ignore")  # openpyxl warns of the styles that it drops.
+        uncomputed = False
+        for part in archive.namelist():
+            markup = read_member(archive, part)
+            # A document type could define entities that expand without bound. Excel never writes one.
+            if b"<!DOCTYPE" in markup.replace(b"\0", b""):
+                raise DataError("this workbook defines XML entities", "Save it again from a spreadsheet program.")
+            uncomputed |= b"</f>" in markup and _UNCOMPUTED_FORMULA.search(markup) is not None
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-        values = _chosen_values(book.worksheets, sheet, notes)
+        title, values = _chosen_values(book.worksheets, sheet, notes)
+        if uncomputed:
+            formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True, keep_links=False)
+            values = _with_uncomputed_marked(values, _values(formulas[title]))
     rows = _as_text(values, choices, notes)
     layout = find_layout(rows[:_SAMPLE_ROWS], choices.header, notes)
     body = rows[layout.start :]
@@ -39,7 +51,7 @@ def read_workbook(content: bytes, sheet: object, choices: Choices, notes: list[s
     return matrix_from_cells(body, layout, Choices(choices.columns, choices.header, POINT), notes)
 
 
-def _chosen_values(sheets: list[Any], wanted: object, notes: list[str]) -> dict[int, tuple[Any, ...]]:
+def _chosen_values(sheets: list[Any], wanted: object, notes: list[str]) -> tuple[str, Values]:
     titles = [sheet.title for sheet in sheets]
     if wanted is None:
         candidates = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
@@ -56,14 +68,14 @@ def _chosen_values(sheets: list[Any], wanted: object, notes: list[str]) -> dict[
             if wanted is None and len(sheets) > 1:
                 other = next(title for title in titles if title != sheet.title)
                 notes.append(f"read the sheet {sheet.title!r}. For another, {how_to_choose('sheet', other)}")
-            return values
+            return sheet.title, values
     raise DataError(
         "there are no numbers in this sheet",
         f"Choose among the sheets {listing(titles, 20)}. Formulas have values only once a spreadsheet has saved them.",
     )
 
 
-def _values(sheet: Any) -> dict[int, tuple[Any, ...]]:
+def _values(sheet: Any) -> Values:
     """The rows that hold something, by their number."""
     sheet.reset_dimensions()  # The declared size can be wrong.
     rows, cells = {}, 0
@@ -76,11 +88,22 @@ def _values(sheet: Any) -> dict[int, tuple[Any, ...]]:
     return rows
 
 
+def _with_uncomputed_marked(values: Values, formulas: Values) -> Values:
+    """A formula that no spreadsheet has evaluated is a missing value, not an empty cell."""
+    return {
+        number: tuple(
+            "#UNCOMPUTED!" if value is None and formula is not None else value
+            for value, formula in zip_longest(values.get(number, ()), row)
+        )
+        for number, row in formulas.items()
+    }
+
+
 def _is_numeric(cell: object) -> bool:
     return isinstance(cell, int | float)
 
 
-def _as_text(values: dict[int, tuple[Any, ...]], choices: Choices, notes: list[str]) -> list[Row]:
+def _as_text(values: Values, choices: Choices, notes: list[str]) -> list[Row]:
     """Cells as a text file would hold them. Only numbers stored as text can have a decimal comma."""
     texts = ((number, cell.strip()) for number, row in values.items() for cell in row if isinstance(cell, str))
     decimal = choices.decimal or find_decimal_mark(texts, notes)
