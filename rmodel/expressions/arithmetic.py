@@ -65,6 +65,8 @@ def power(a: Node, b: Node) -> Node:
         half = number(b.value / 2)
         if a.op.name == "norm":
             return power(apply(OPERATIONS["sumsq"], *a.args), half)
+        if a.op.name == "magnitude":
+            return power(a.args[0], half)
         if a.op.name == "abs":
             return power(abs_squared(a.args[0]), half) if a.args[0].is_complex else power(a.args[0], b)
     return _binary(POWER, operator.pow, a, b)

@@ -32,8 +32,7 @@ def _pullback(node: Node, cotangent: Node, i: int) -> Node | None:
     if op.definition is not None:
         stand_in = variable("argument", arg.shape, arg.is_complex)
         defined = op.definition(*node.args[:i], stand_in, *node.args[i + 1 :], *node.params)
-        frozen = frozenset(node.args)
-        return substitute(_reverse([defined], [cotangent], [stand_in], frozen), {stand_in: arg})[0]
+        return _local_reverse(defined, cotangent, stand_in, arg, node.args)
     if op.slope is not None:
         result: Node | None = multiply(cotangent, conj(op.slope(node, i)))
     else:
@@ -41,6 +40,12 @@ def _pullback(node: Node, cotangent: Node, i: int) -> Node | None:
     if result is None:
         return None
     return sum_to(result if arg.is_complex else real(result), arg.shape)
+
+
+def _local_reverse(output: Node, cotangent: Node, stand_in: Node, value: Node, border: Sequence[Node]) -> Node:
+    """Pull back to a stand-in at this value, through a small graph and without walking past its border."""
+    result = _reverse([output], [cotangent], [stand_in], frozenset(border))
+    return substitute(result, {node: node for node in (*border, cotangent)} | {stand_in: value})[0]
 
 
 def _total(terms: Iterable[Node], like: Node) -> Node:
@@ -84,7 +89,7 @@ def _transposed_pullback(node: Node, tangent: Node, i: int) -> Node:
     pulled = _pullback(node, stand_in, i)
     if pulled is None:
         return ZERO
-    return _reverse([pulled], [tangent], [stand_in], frozenset((node, *node.args)))[0]
+    return _local_reverse(pulled, tangent, stand_in, zeros(node.shape), (node, *node.args))
 
 
 def _pushforward(node: Node, tangents: Sequence[Node | None]) -> Node | None:

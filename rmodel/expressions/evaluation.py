@@ -51,7 +51,7 @@ def evaluate(nodes: Sequence[Node], values: Mapping[Node, Any] | None = None, ke
     known = {leaves[node]: _shaped(value, node) for node, value in given.items()}
     if any(leaf is not node for node, leaf in leaves.items()):
         nodes = substitute(nodes, leaves)
-    steps = Planner()(Normaliser()(expand(nodes)))
+    steps = Planner()(Normaliser()(expand(nodes), exact_roots=not keep_sparse))
     with np.errstate(all="ignore"):
         results = transform(steps if keep_sparse else [dense(step) for step in steps], run_step, known)
     return [

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -27,7 +28,10 @@ class External:
         import autograd.numpy as anp
 
         shaped = [anp.reshape(arg, shape)[()] for arg, shape in zip(args, self.user_shapes, strict=True)]
-        return anp.reshape(self.function(*shaped), self.shape)[()] * (1 + 0j if self.is_complex else 1.0)
+        return anp.reshape(self.function(*shaped), self.shape) * np.array(1 + 0j if self.is_complex else 1.0)
+
+    def pullback(self, position: int, is_complex: bool) -> _Pullback:
+        return _Pullback(self, position, is_complex)
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,6 @@ class _Pullback:
 
     function: External | _Pullback
     position: int
-    shape: Shape
     is_complex: bool
 
     def __call__(self, *args: Any) -> Any:
@@ -46,10 +49,15 @@ class _Pullback:
         *inputs, cotangent = args
         if self.is_complex:
             inputs[self.position] = inputs[self.position] + 0j
-        pull, _ = make_vjp(self.function, self.position)(*inputs)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Output seems independent of input")
+            pull, _ = make_vjp(self.function, self.position)(*inputs)
         # Autograd's complex cotangents are the conjugates of ours.
         result = pull(anp.conj(cotangent + 0j) if self.function.is_complex else cotangent)
-        return anp.conj(result) if self.is_complex else result
+        return (anp.conj(result) if self.is_complex else result) * np.float64(1)
+
+    def pullback(self, position: int, is_complex: bool) -> _Pullback:
+        return _Pullback(self, position, is_complex)
 
 
 def external(
@@ -71,7 +79,8 @@ def external(
         if result.dtype.kind not in "biufc":
             raise ShapeError("a function in a model must return a number or an array of numbers")
         shape, is_complex = result.shape, result.dtype.kind == "c"
-    return _call(External(function, shapes, canonical(shape), is_complex), args)
+    wrapped = External(function, shapes, canonical(shape), is_complex)
+    return _call(intern(CALLABLE, (), (wrapped,), wrapped.shape, value=wrapped), args, is_complex)
 
 
 def _probe(arg: Node, shape: Shape) -> Any:
@@ -82,15 +91,14 @@ def _probe(arg: Node, shape: Shape) -> Any:
     return (entries.reshape(shape) * (1 + 0j if arg.is_complex else 1))[()]
 
 
-def _call(function: External | _Pullback, args: Sequence[Node]) -> Node:
-    handle = intern(CALLABLE, (), (function,), function.shape, value=function)
-    return apply(COMPLEX_CALL if function.is_complex else CALL, handle, *args)
+def _call(handle: Node, args: Sequence[Node], is_complex: bool) -> Node:
+    return apply(COMPLEX_CALL if is_complex else CALL, handle, *args)
 
 
 def _pullback(node: Node, cotangent: Node, i: int) -> Node:
-    handle, *args = node.args
-    wanted = node.args[i]
-    return _call(_Pullback(handle.value, i - 1, wanted.shape, wanted.is_complex), [*args, cotangent])
+    (handle, *args), wanted = node.args, node.args[i]
+    pulled = apply(PULLED, handle, params=(wanted.shape, i - 1, wanted.is_complex))
+    return _call(pulled, [*args, cotangent], wanted.is_complex)
 
 
 def _source(node: Node, function: str, *args: str) -> str:
@@ -101,6 +109,8 @@ def _latex(node: Node, function: str, *args: str) -> str:
     return rf"f\left({', '.join(args)}\right)"
 
 
+# These two are functions, not arrays. They have the shape of their result.
 CALLABLE = Operation("callable", same, text="function", latex="f")
+PULLED = Operation("pulled", lambda old, new, *_: new, lambda node, f: f"{f}.pullback{node.params[1:]}")
 CALL = Operation("call", same, _source, latex=_latex, pullback=_pullback, field="real")
 COMPLEX_CALL = Operation("complex_call", same, _source, latex=_latex, pullback=_pullback, field="complex")

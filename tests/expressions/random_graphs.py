@@ -8,8 +8,9 @@ from tests.expressions.checking import sample
 
 
 class RandomGraph:
-    def __init__(self, rng, sizes=(1, 2, 3), complex_share=0.0):
+    def __init__(self, rng, sizes=(1, 2, 3), complex_share=0.0, members=3):
         self.rng, self.sizes, self.complex_share = rng, sizes, complex_share
+        self.members = members
         self.values, self.made = {}, {}
 
     def pick(self, options):
@@ -86,7 +87,11 @@ class RandomGraph:
                 lambda: ex.dot(sub(*batch, k, m), sub(*maybe, k, m)),
             ] * 4
         if not batch:
-            options += [lambda: ex.reduce_batch(pick(["sum", "sum", "mean", "prod"]), sub(3, r, c))] * 2
+            options += [
+                lambda: ex.reduce_batch(
+                    pick(["sum", "sum", "mean", "prod"][: 4 if self.members < 9 else 3]), sub(self.members, r, c)
+                )
+            ] * 2
             options.append(lambda: ex.member(sub(3, r, c), 1))
         else:
             options.append(lambda: ex.broadcast(ex.member(sub(4, r, c), positions(4, *batch)), shape))
@@ -98,10 +103,10 @@ class RandomGraph:
         return pick(options)()
 
 
-def random_expression(seed, sizes, depth=4):
+def random_expression(seed, sizes, depth=4, members=3):
     """The values of the variables, an expression in them, and the generator."""
     rng = np.random.default_rng(seed)
-    graph = RandomGraph(rng, sizes, complex_share=0.5 * (seed % 3 == 0))
+    graph = RandomGraph(rng, sizes, 0.5 * (seed % 3 == 0), members)
     graph.variable((2, 1))
-    shape = (*graph.pick([(), (), (3,)]), graph.pick(sizes), graph.pick(sizes))
+    shape = (*graph.pick([(), (), (members,)]), graph.pick(sizes), graph.pick(sizes))
     return graph.values, graph.expression(shape, depth), rng

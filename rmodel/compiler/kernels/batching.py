@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import accumulate, groupby
 
@@ -13,7 +14,7 @@ from rmodel.expressions.algebra.forms import COMBINATION, Term
 from rmodel.expressions.algebra.normal import flattened_sums
 from rmodel.expressions.indexing import MEMBER
 from rmodel.expressions.layout import BLOCK, CONCATENATE, VIEW
-from rmodel.expressions.leaves import DATA, NUMBER
+from rmodel.expressions.leaves import DATA, NUMBER, VARIABLE
 from rmodel.expressions.node import apply
 from rmodel.expressions.shapes import canonical
 
@@ -51,6 +52,7 @@ def batched(roots: Sequence[Node]) -> list[Node]:
         return list(roots)
     sums = flattened_sums(order, roots)
     batcher = _Batcher()
+    blocks = Counter(node.args[0] for node in order if node.op is BLOCK)
     done: dict[Node, Node] = {}
     for node in order:
         terms = sums.get(node)
@@ -60,6 +62,8 @@ def batched(roots: Sequence[Node]) -> list[Node]:
             done[node] = batcher.column([done[arg] for arg in node.args])
         else:
             done[node] = ex.rebuild(node, [done[arg] for arg in node.args])
+        if node in blocks and (blocks[node] >= _FEWEST or node.op is VARIABLE):
+            batcher.indexed.add(done[node])
     return [done[root] for root in roots]
 
 
@@ -69,9 +73,14 @@ def _is_stored(node: Node) -> bool:
 
 class _Batcher:
     def __init__(self) -> None:
+        self.indexed: set[Node] = set()
         self._kinds: dict[object, int] = {}
         self._patterns: dict[Node, tuple[int, int]] = {}
         self._batches: dict[tuple[Node, ...], Node] = {}
+
+    def _is_gathered(self, node: Node) -> bool:
+        """Whether it is one of many parts of the same array."""
+        return node.op is MEMBER or (node.op is BLOCK and node.args[0] in self.indexed)
 
     def _pattern(self, node: Node, args: list[tuple[int, int]]) -> tuple[int, int]:
         """A number that nodes share if they differ only in data and indices, and the node's size as a tree."""
@@ -81,10 +90,8 @@ class _Batcher:
             key, size = node, 1
         elif _is_stored(node):
             key = (node.shape, node.is_complex)
-        elif node.op is MEMBER or (node.op is BLOCK and not node.args[0].is_sparse and node.args[0].args == ()):
+        elif self._is_gathered(node):
             key, size = (node.op, node.args[0], node.shape), 1
-        elif node.op is BLOCK and args[0][1] == 1 and not _is_stored(node.args[0]) and node.args[0].op is not MEMBER:
-            key, size = (node.op, node.args[0], node.shape, node.args[0].is_sparse and node), 1
         elif not args or size > _LARGEST or not _broadcasts(node):
             key, size = node, 1
         else:
@@ -108,7 +115,7 @@ class _Batcher:
                 batch = ex.data(np.array([node.value for node in nodes]).reshape(shape))
             elif first.op is MEMBER:
                 batch = ex.member(first.args[0], np.array([node.params[0] for node in nodes]))
-            elif first.op is BLOCK and self._patterns[first][1] == 1:
+            elif self._is_gathered(first):
                 rows, columns = (np.array([node.params[axis] for node in nodes], dtype=np.intp) for axis in (0, 1))
                 batch = ex.view(ex.gather(first.args[0], rows[:, :, None], columns[:, None, :]), shape)
             else:

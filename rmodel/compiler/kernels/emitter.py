@@ -5,16 +5,19 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from types import CodeType
 
-from rmodel.compiler.kernels.tuning import in_place, is_fresh, tuned_source
+from rmodel.compiler.kernels.tuning import is_fresh, operand, overwriting, spare_operand, tuned_source
 from rmodel.expressions import Node, render, walk
-from rmodel.expressions.arithmetic import ADD, DIVIDE, MULTIPLY, POWER, SUBTRACT
+from rmodel.expressions.arithmetic import ADD, DIVIDE, MULTIPLY, NEGATIVE, POWER, SUBTRACT
+from rmodel.expressions.indexing import MEMBERS, SEGMENT_SUM
 from rmodel.expressions.leaves import NUMBER, literal
 from rmodel.expressions.node import Stage
 
 _ARITHMETIC = (ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER)
+_SUMS = (ADD, SUBTRACT, NEGATIVE)
+_CHEAP = (*_SUMS, MEMBERS, SEGMENT_SUM)
 
 
 class Constants(dict[Node, str]):
@@ -116,18 +119,18 @@ class Writer:
         order = walk(results, _Known(self._names, self._earlier))
         uses = Counter(arg for step in order for arg in step.args)
         uses.update(results)
+        # A derivative has no use for a sum or a gather that only goes into another sum.
+        wanted = {node for step in order if step.op not in _SUMS for node in step.args}
         spare: set[Node] = set()
         for step in order:
-            reused = in_place(step, spare) if step.shape and self._tuned else None
-            if reused is None:
+            place = spare_operand(step, spare) if self._tuned else None
+            if place is None:
                 source = tuned_source(step, self.name) if self._tuned else None
                 self._assign(step, source or render(step.op.numpy, step, self._operands(step)))
             else:
-                place, statement = reused
-                operands = self._operands(step)
-                self._lines.append(self._indent + statement.format(*operands))
-                self._names[step] = operands[place]
-            if step in keep:
+                self._lines.append(self._indent + overwriting(step, place, self._operands(step)))
+                self._names[step] = self._names[step.args[place]]
+            if step in keep and (step in wanted or step.op not in _CHEAP or not step.shape):
                 self._saved[step] = len(self._saved)
             elif uses[step] == 1 and is_fresh(step):
                 spare.add(step)
@@ -135,7 +138,8 @@ class Writer:
     def _operands(self, step: Node) -> list[str]:
         if step.op not in _ARITHMETIC:
             return [self.name(arg) for arg in step.args]
-        return [_number(arg) if arg.op is NUMBER else self.name(arg) for arg in step.args]
+        name = partial(operand, step, name=self.name) if self._tuned and step.shape else self.name
+        return [_number(arg) if arg.op is NUMBER else name(arg) for arg in step.args]
 
     def packed(self, steps: Sequence[Node], likes: Sequence[Node]) -> str:
         """The steps as one flat real vector. Each takes the room of a complex array if its `like` is one."""

@@ -4,54 +4,140 @@ from __future__ import annotations
 
 from collections.abc import Callable, Container
 
+from rmodel import expressions as ex
+from rmodel.compiler.kernels.fast import is_long
 from rmodel.expressions import Node, Operation
+from rmodel.expressions.algebra.forms import is_hermitian
 from rmodel.expressions.arithmetic import ADD, DIVIDE, MULTIPLY, NEGATIVE, POWER, SUBTRACT
-from rmodel.expressions.layout import SUM
-from rmodel.expressions.leaves import TWO
+from rmodel.expressions.indexing import MEMBERS, SEGMENT_SUM
+from rmodel.expressions.layout import BATCH_SUM, BROADCAST, PAD, SUM, TRANSPOSE
+from rmodel.expressions.leaves import NUMBER
+from rmodel.expressions.node import apply
 from rmodel.expressions.products import MATMUL
 from rmodel.expressions.reductions import DOT, SUMSQ
+from rmodel.expressions.shapes import same
 
+# Gives the name of a step's value. A constant step that nothing else uses is then prepared for it.
 Namer = Callable[[Node], str]
 
 _SYMBOLS = {ADD: "+", SUBTRACT: "-", MULTIPLY: "*", DIVIDE: "/"}
 
+_MULTIPLIER = Operation(
+    "multiplier", same, lambda node, a: f"multiplier({a}, {node.params[0]}, {node.params[1]})", sparse=lambda a: False
+)
+_POSITIONS = Operation("positions", same, lambda node, a: f"Positions({a}, *{node.params})")
+_BATCH_LAST = Operation("batch_last", same, "batch_last({0})")
+
 
 def is_fresh(step: Node) -> bool:
     """Whether the step's value is a new array that shares memory with nothing else."""
-    return step.op in _SYMBOLS or step.op in (NEGATIVE, POWER, MATMUL)
+    return step.op in _SYMBOLS or step.op in (NEGATIVE, POWER, MATMUL, MEMBERS, SEGMENT_SUM, PAD)
 
 
-def in_place(step: Node, spare: Container[Node]) -> tuple[int, str] | None:
-    """A spare argument that can hold the result, and the statement that puts it there."""
-    if step.op in _SYMBOLS:
+def spare_operand(step: Node, spare: Container[Node]) -> int | None:
+    """The place of an argument that nothing else needs, and that can hold the step's result."""
+    if step.op in _SYMBOLS and step.shape:
         for place, arg in enumerate(step.args):
             if arg in spare and arg.shape == step.shape and arg.is_complex == step.is_complex:
-                if place == 0 or step.op in (ADD, MULTIPLY):
-                    return place, f"{{{place}}} {_SYMBOLS[step.op]}= {{{1 - place}}}"
-                return place, f"np.{step.op.name}({{0}}, {{1}}, {{1}})"
+                return place
     return None
 
 
+def overwriting(step: Node, place: int, operands: list[str]) -> str:
+    if place == 0 or step.op in (ADD, MULTIPLY):
+        return f"{operands[place]} {_SYMBOLS[step.op]}= {operands[1 - place]}"
+    return f"np.{step.op.name}({operands[0]}, {operands[1]}, {operands[1]})"
+
+
+def operand(step: Node, arg: Node, name: Namer) -> str:
+    """An argument of an entrywise step, laid out so that NumPy's inner loop is long."""
+    if arg.is_constant and is_long(arg.shape) and not arg.is_scalar:
+        return name(apply(_BATCH_LAST, arg))
+    if len(step.shape) == 2 and arg.shape == (1, step.columns) and 1 < step.columns <= 8 and step.rows >= 100:
+        return name(ex.broadcast(arg, step.shape)) if arg.is_constant else f"{name(arg)}.repeat({step.rows}, 0)"
+    return name(arg)
+
+
+def _long(arg: Node, name: Namer) -> str:
+    if arg.batch is None:
+        return name(arg)
+    return name(apply(_BATCH_LAST, arg)) if arg.is_constant else f"batch_last({name(arg)})"
+
+
+def _is_large(matrix: Node, other: Node, columns: int) -> bool:
+    if not matrix.is_constant or matrix.is_complex or other.is_complex or not other.shape:
+        return False
+    return matrix.is_sparse or (matrix.size * columns >= 400_000 and columns <= 16 and min(matrix.shape) > 1)
+
+
 def _matmul(step: Node, name: Namer) -> str | None:
-    if step.batch is not None or any(arg.is_sparse for arg in step.args):
+    a, b = step.args
+    if step.batch is not None:
+        if is_long(step.shape) and a.columns <= 4:
+            members = ["n" * (arg.batch is not None) for arg in step.args]
+            return f"np.einsum('{members[0]}ij,{members[1]}jk->nik', {_long(a, name)}, {_long(b, name)})"
         return None
-    return f"{name(step.args[0])}.dot({name(step.args[1])})" + ("" if step.shape else "[0, 0]")
+    if step.shape and _is_large(a, b, b.columns):
+        return f"{name(apply(_MULTIPLIER, a, params=(b.columns, is_hermitian(a))))}({name(b)})"
+    if step.shape and _is_large(b, a, a.rows):
+        mirror = b if is_hermitian(b) else ex.transpose(b)
+        return f"{name(apply(_MULTIPLIER, mirror, params=(a.rows, is_hermitian(b))))}({name(a)}.T).T"
+    if a.is_sparse or b.is_sparse:
+        return None
+    return f"{name(a)}.dot({name(b)})" + ("" if step.shape else "[0, 0]")
 
 
 def _dot(step: Node, name: Namer) -> str | None:
-    if step.batch is not None:
+    a, b = step.args[0], step.args[-1]
+    part = ".real" if a.is_complex and not step.is_complex else ""
+    if step.batch is None:
+        return f"np.vdot({name(a)}, {name(b)}){part}"
+    first, second = operand(step, a, name) + ".conj()" * a.is_complex, operand(step, b, name)
+    if not (a.shape and b.shape):
         return None
-    return f"np.vdot({name(step.args[0])}, {name(step.args[-1])})" + (
-        ".real" if step.args[0].is_complex > step.is_complex else ""
-    )
+    members = ["n" * (arg.batch is not None) for arg in (a, b)]
+    return f"np.einsum('{members[0]}ij,{members[1]}ij->n', {first}, {second}){part}.reshape(-1, 1, 1)"
 
 
 def _sum(step: Node, name: Namer) -> str | None:
-    return None if step.shape else f"np.add.reduce({name(step.args[0])}, None)"
+    (a,) = step.args
+    if not step.shape:
+        return f"np.add.reduce({name(a)}, None)"
+    if a.batch is None:
+        return None
+    kept = "ij" if step.op is BATCH_SUM else "n" + "i" * (step.rows == a.rows) + "j" * (step.columns == a.columns)
+    return f"np.einsum('nij->{kept}', {name(a)}).reshape({step.shape})"
 
 
 def _power(step: Node, name: Namer) -> str | None:
-    return f"{name(step.args[0])} * {name(step.args[0])}" if step.args[1] is TWO else None
+    """NumPy's general power takes ten times as long as a product."""
+    base, exponent = step.args
+    if exponent.op is not NUMBER or not (step.shape or exponent.value == 2):
+        return None
+    forms = {2: "{0} * {0}", 3: "{0} * {0} * {0}", 4: "np.square({0} * {0})", -2: "1 / ({0} * {0})"}
+    return forms[exponent.value].format(name(base)) if exponent.value in forms and not exponent.is_complex else None
+
+
+def _positions(step: Node, name: Namer) -> str:
+    a, positions = step.args
+    members, method = (a, "take") if step.op is MEMBERS else (step, "add")
+    return f"{name(apply(_POSITIONS, positions, params=members.shape))}.{method}({name(a)})"
+
+
+def _broadcast(step: Node, name: Namer) -> str | None:
+    (a,) = step.args
+    return f"{name(a)}.repeat({step.rows}, 0)" if step.batch is None and a.shape == (1, step.columns) else None
+
+
+def _pad(step: Node, name: Namer) -> str | None:
+    """Scalars that fill a good part of their matrix are listed with the zeros between them."""
+    if step.batch is not None or any(arg.shape for arg in step.args) or not 1 < step.size <= 8 * len(step.args) + 8:
+        return None
+    entries: dict[int, list[str]] = {}
+    for arg, (rows, columns) in zip(step.args, step.params[1:], strict=True):
+        entries.setdefault(rows[0] * step.columns + columns[0], []).append(name(arg))
+    listed = ", ".join(" + ".join(entries.get(place, ["0.0"])) for place in range(step.size))
+    return f"np.array([{listed}]).reshape{step.shape}"
 
 
 _TUNED: dict[Operation, Callable[[Node, Namer], str | None]] = {
@@ -59,11 +145,16 @@ _TUNED: dict[Operation, Callable[[Node, Namer], str | None]] = {
     DOT: _dot,
     SUMSQ: _dot,
     SUM: _sum,
+    BATCH_SUM: _sum,
     POWER: _power,
+    MEMBERS: _positions,
+    SEGMENT_SUM: _positions,
+    BROADCAST: _broadcast,
+    PAD: _pad,
+    TRANSPOSE: lambda step, name: None if step.batch is None else f"{name(step.args[0])}.mT",
 }
 
 
 def tuned_source(step: Node, name: Namer) -> str | None:
-    """`name` gives the name of any constant step that a spelling prepares once."""
     rule = _TUNED.get(step.op)
     return rule(step, name) if rule else None

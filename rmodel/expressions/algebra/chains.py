@@ -57,7 +57,8 @@ def chain(operands: Sequence[Node], depth: int = DEEPEST) -> Node:
         if body.columns != operand.columns:
             bodies.append(ones((1, operand.columns)))
     factors = [factor for body in bodies for factor in factors_of(body)]
-    if len(factors) > LONGEST:
+    # Bracketing square matrices another way gains little.
+    if len(factors) > LONGEST or (len(factors) > LONGEST // 2 and all(f.rows == f.columns for f in factors)):
         factors = bodies
     result = _body(_without_scalars(factors, scalars, depth), shape, depth) if factors else _eye(operands[0])
     for scalar in scalars:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from functools import reduce
 
-from rmodel.expressions import arithmetic, layout, products, reductions
+from rmodel.expressions import arithmetic, entrywise, layout, products, reductions
 from rmodel.expressions.algebra import contractions
 from rmodel.expressions.algebra.chains import chain
 from rmodel.expressions.algebra.forms import CHAIN, COMBINATION, Term, compact, split_coefficient, terms_of
@@ -15,7 +15,7 @@ from rmodel.expressions.arithmetic import ADD, DIVIDE, MULTIPLY, NEGATIVE, SUBTR
 from rmodel.expressions.derivatives import expand
 from rmodel.expressions.indexing import MEMBERS, SEGMENT_SUM
 from rmodel.expressions.layout import TRANSPOSE, adjoint, broadcast
-from rmodel.expressions.leaves import NUMBER, ONE, is_zero, number, slot, zeros
+from rmodel.expressions.leaves import NUMBER, ONE, TWO, is_zero, number, slot, zeros
 from rmodel.expressions.node import Node, Operation, apply, rebuild, substitute, transform, walk
 from rmodel.expressions.products import matmul
 from rmodel.expressions.shapes import broadcast_shape
@@ -42,13 +42,15 @@ def _is_coefficient(literal: Node) -> bool:
     return not literal.is_complex and 1e-100 < abs(literal.value) < 1e100
 
 
-def flattened_sums(order: Sequence[Node], roots: Iterable[Node]) -> dict[Node, list[Term] | None]:
+def flattened_sums(
+    order: Sequence[Node], roots: Iterable[Node], exact: Container[Node] = ()
+) -> dict[Node, list[Term] | None]:
     """The terms of each sum in a walk. A sum that only one other sum uses is merged into it, and maps to None."""
     uses = dict.fromkeys(roots, 2)
     for node in order:
         for arg in node.args:
             uses[arg] = uses.get(arg, 0) + 1
-    direct = {node: terms for node in order if (terms := linear_terms(node))}
+    direct = {node: terms for node in order if node not in exact and (terms := linear_terms(node))}
     sums: dict[Node, list[Term] | None] = {}
     for node in reversed(direct):
         if node in sums:
@@ -64,6 +66,22 @@ def flattened_sums(order: Sequence[Node], roots: Iterable[Node]) -> dict[Node, l
                 flat.append((coefficient, term))
         sums[node] = flat
     return sums
+
+
+def _exact(order: Sequence[Node], roots: Iterable[Node]) -> set[Node]:
+    """The arithmetic that must round as written: `floor(49/49)` is 1, and `floor(49*(1/49))` is 0.
+
+    That is all that leads entry by entry to these roots or to a step function, and all on constant vectors.
+    """
+    wanted, exact = set(roots), set()
+    for node in reversed(order):
+        op = node.op
+        if not op.entrywise or op.definition:
+            continue
+        if node in wanted or not (op.slope or op.pullback) or (node.is_constant and 1 in (node.rows, node.columns)):
+            exact.add(node)
+            wanted.update(node.args)
+    return exact
 
 
 def _entrywise(node: Node, args: list[Node]) -> Node:
@@ -86,6 +104,19 @@ def _quotient(node: Node, a: Node, b: Node) -> Node:
     if body is ONE or not math.isfinite(coefficient):
         return _entrywise(node, [a, b])
     return times(coefficient, _entrywise(node, [broadcast(body, a.shape), b]))
+
+
+def _power(node: Node, base: Node, exponent: Node) -> Node:
+    """`(norm(x)/2)^2` is smooth at zero too."""
+    coefficient, body = split_coefficient(base)
+    if body.op in (entrywise.ABS, reductions.MAGNITUDE) and exponent is TWO:
+        return times(coefficient * coefficient, arithmetic.power(body, TWO))
+    return _entrywise(node, [base, exponent])
+
+
+def _sqrt(node: Node, a: Node) -> Node:
+    """The root of a sum of squares is a norm, which has a subgradient at zero."""
+    return apply(reductions.MAGNITUDE, a) if a.op is reductions.SUMSQ else _entrywise(node, [a])
 
 
 def _real_linear(node: Node, a: Node) -> Node:
@@ -111,6 +142,8 @@ def _broadcast(node: Node, a: Node) -> Node:
 _RULES: dict[Operation, Callable[..., Node]] = {
     MULTIPLY: lambda node, a, b: product(a, b),
     DIVIDE: _quotient,
+    arithmetic.POWER: _power,
+    entrywise.sqrt.op: _sqrt,
     arithmetic.CONJ: lambda node, a: conjugated(a),
     arithmetic.REAL: _real_linear,
     arithmetic.IMAG: _real_linear,
@@ -140,17 +173,18 @@ class Normaliser:
     def __init__(self, normal: Iterable[Node] = ()) -> None:
         self._done = {node: node for node in walk(normal)}
 
-    def __call__(self, roots: Sequence[Node]) -> list[Node]:
+    def __call__(self, roots: Sequence[Node], exact_roots: bool = False) -> list[Node]:
         done = self._done
         order = walk(roots, done)
-        sums = flattened_sums(order, roots)
+        exact = _exact(order, roots if exact_roots else ())
+        sums = flattened_sums(order, roots, exact)
         for node in order:
             if node in sums:
                 if (terms := sums[node]) is not None:
                     done[node] = combination([(weight, done[term]) for weight, term in terms], node.shape)
                 continue
             args = [done[arg] for arg in node.args]
-            if (rule := _RULES.get(node.op)) is not None:
+            if node not in exact and (rule := _RULES.get(node.op)) is not None:
                 done[node] = rule(node, *args)
             elif node.op.definition is not None:
                 (done[node],) = self(expand([rebuild(node, args)]))

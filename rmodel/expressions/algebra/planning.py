@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from rmodel.arrays import Shape
 from rmodel.expressions.algebra.costs import Costs
 from rmodel.expressions.algebra.forms import CHAIN, COMBINATION, SMALL, Factors, split_scalar, terms_of
 from rmodel.expressions.algebra.sums import flipped
@@ -24,6 +25,8 @@ _THIN = 4
 
 # A real number, a scalar and a step.
 _Scaled = tuple[float, Node, Node]
+# A real number, a scalar and the two operands of a matrix product.
+_Product = tuple[float, Node, Node, Node]
 
 
 def dense(step: Node) -> Node:
@@ -157,7 +160,7 @@ class Planner:
 
     def _combination(self, node: Node) -> Node:
         terms: list[_Scaled] = []
-        products: list[tuple[float, Node, Node, Node]] = []
+        products: list[_Product] = []
         for coefficient, term in terms_of(node):
             if not term.shape or (term is not node and self._uses.get(term, 2) > 1 and term.op is MULTIPLY):
                 scalar, body = ONE, term
@@ -201,29 +204,41 @@ def _scaled_operands(coefficient: float, scalar: Node, left: Node, right: Node) 
     return _scale(coefficient, scalar, left), right
 
 
-def _with_products(terms: list[_Scaled], products: list[tuple[float, Node, Node, Node]], whole: Node) -> list[_Scaled]:
+def _with_products(terms: list[_Scaled], products: list[_Product], whole: Node) -> list[_Scaled]:
     """Add products to a sum. Thin ones, with any repeated row or column, become a single product."""
-    thin, others = [], []
-    for coefficient, scalar, left, right in products:
+    thin, terms = [], list(terms)
+    for coefficient, scalar, left, right in _factored(products):
         fills = (left.rows, right.columns) == whole.shape and min(whole.shape) > 1 and whole.size >= SMALL
         if fills and left.columns <= _THIN and not (left.is_sparse or right.is_sparse):
             thin.append(_scaled_operands(coefficient, scalar, left, right))
-        elif min(left.size, right.size) < left.rows * right.columns and abs(coefficient) * (scalar is ONE) != 1:
-            others.append((1.0, ONE, _matmul(*_scaled_operands(coefficient, scalar, left, right))))
+        elif min(left.size, right.size) < left.rows * right.columns and (abs(coefficient), scalar) != (1, ONE):
+            terms.append((1.0, ONE, _matmul(*_scaled_operands(coefficient, scalar, left, right))))
         else:
-            others.append((coefficient, scalar, _matmul(left, right)))
-    if thin:
-        rows = [term for term in terms if term[2].shape == (1, whole.columns)]
-        columns = [term for term in terms if term[2].shape == (whole.rows, 1)]
-        terms = [term for term in terms if term not in rows and term not in columns]
-        if rows:
-            thin.append((ones((whole.rows, 1)), _added(rows)))
-        if columns:
-            thin.append((_added(columns), ones((1, whole.columns))))
-        lefts, rights = zip(*thin, strict=True)
-        stacked = transpose(concatenate([transpose(left) for left in lefts], 0))
-        others.append((1.0, ONE, _matmul(stacked, concatenate(rights, 0))))
-    return others + terms
+            terms.append((coefficient, scalar, _matmul(left, right)))
+    rows = [term for term in terms if term[2].shape == (1, whole.columns)]
+    columns = [term for term in terms if term[2].shape == (whole.rows, 1)]
+    if not thin or len(thin) + bool(rows) + 2 * bool(columns) + (whole.size >= 20 * SMALL) < 3:
+        return [(1.0, ONE, _matmul(left, right)) for left, right in thin] + terms
+    if rows:
+        thin.append((ones((whole.rows, 1)), _added(rows)))
+    if columns:
+        thin.append((_added(columns), ones((1, whole.columns))))
+    lefts, rights = zip(*thin, strict=True)
+    merged = _matmul(transpose(concatenate([transpose(left) for left in lefts], 0)), concatenate(rights, 0))
+    return [(1.0, ONE, merged), *(term for term in terms if not term[2].shape or term[2].shape == whole.shape)]
+
+
+def _factored(products: list[_Product]) -> list[_Product]:
+    """`A*u + A*v` as `A*(u + v)`."""
+    groups: dict[tuple[Node, Shape], list[_Product]] = {}
+    for product in products:
+        groups.setdefault((product[2], product[3].shape), []).append(product)
+    factored = []
+    for (left, _), group in groups.items():
+        if len(group) > 1 and left.size >= group[0][3].size:
+            group = [(1.0, ONE, left, _added([(weight, scalar, right) for weight, scalar, _, right in group]))]
+        factored += group
+    return factored
 
 
 def _added(terms: list[_Scaled]) -> Node:

@@ -14,7 +14,7 @@ from rmodel.expressions.algebra.forms import (
     split_coefficient,
     split_scalar,
 )
-from rmodel.expressions.arithmetic import CONJ, MULTIPLY, POWER, conj
+from rmodel.expressions.arithmetic import CONJ, MULTIPLY, conj, power
 from rmodel.expressions.layout import BROADCAST, PAD, TRANSPOSE, broadcast, transpose
 from rmodel.expressions.leaves import IDENTITY, NUMBER, ONE, ONES, TWO, ZERO, ZEROS, is_zero, number, zeros
 from rmodel.expressions.node import Node, apply
@@ -75,7 +75,7 @@ def _body_product(a: Node, b: Node) -> Node:
     if a.op is NUMBER and b.op is NUMBER:
         return number(a.value * b.value)
     if a is b and not a.is_sparse:
-        return apply(POWER, a, TWO)
+        return power(a, TWO)
     if a.stage > b.stage:
         a, b = b, a
     weight, core = _split_weight(b)
