@@ -34,15 +34,13 @@ _FUNCTIONS = {
     "multiply times": "Write A .* B.",
     "matmul mtimes": "Write A*B.",
     "quad_form": "Write x'*A*x.",
-    "transpose": "Write A'.",
     "ln": "Write log(x).",
-    "log10 log2": "Write log(x)/log(10), or whichever base it is.",
     "maximum pos": "Write max(a, b) for the larger, entry by entry.",
     "minimum": "Write min(a, b) for the smaller, entry by entry.",
     "norm1": "Write norm(x, 1).",
     "norm2 fro": "Write norm(x), or norm(X, 'fro') with the quotes.",
     "norm_inf": "Write norm(x, inf).",
-    "len length numel shape": "Write size(x, 1).",
+    "len numel shape": "Write size(x, 1).",
     "range arange": "Write 1:n. It starts at 1 and includes n.",
     "hstack horzcat hcat": "Write [A, B].",
     "vstack vertcat vcat": "Write [A; B].",
@@ -54,17 +52,24 @@ _FUNCTIONS = {
     "csvread readmatrix readtable loadtxt read_csv": 'Write load("file.csv").',
     "rand randn random": "A model draws no random numbers. Give them as data, with --data or load.",
     "Variable sdpvar": "Declare it as var x in R(n).",
+    "eig eigvals svd lambda_max lambda_min norm_nuc": "Make the vectors variables, such as v in Sphere(n).",
     "Parameter": "Declare it as param A.",
 }
 _FUNCTION_REMEDIES = {name: remedy for names, remedy in _FUNCTIONS.items() for name in names.split()}
 # Tried in turn on the text of a statement that the parser refused.
 _STATEMENTS = [
-    (r"(?i)(min|max|argmin|argmax|minimi[sz]e|maximi[sz]e|objective)(_\w+)?\b(?![(\w]).*", "objective"),
+    (
+        r"(?i)(?!(?-i:(min|max)imi[sz]e\b))(min|max|argmin|argmax|minimi[sz]e|maximi[sz]e|objective)(_\w+)?\b(?![(\w]).*",
+        "objective",
+    ),
     (r"(?i)(subject\w*|such +that|s\.?t\.?|constraints?)(?![\w(]).*", "subject to"),
-    (r"(?i)(variables?|vars)\b.*|\w+\s*(in\b|∈).*", "var"),
+    (r"(?i)(variables?|vars)\b.*|\w+(\s+in\b|\s*∈).*", "var"),
     (r"(?i)(parameters?|params|const|data)\s+\w.*", "param"),
     (r"(for|if|end|while)\b.*", "block"),
-    (r"//.*|/\*.*", "comment"),
+    (r".*(//|/\*).*", "comment"),
+    (r".*\bload\(\s*[^\s\"'“‘].*", "load"),
+    (r".*\|\|.*\|\|.*", "bars"),
+    (r".*\[\s*\].*", "empty"),
     (r"var\b.*\^.*", "dimension"),
     (r"var\b.*", "var"),
     (r"param\b[^=]*", "param"),
@@ -80,9 +85,12 @@ _STATEMENTS = [
 _STATEMENT_REMEDIES = {
     "objective": "An objective is written minimize f, or maximize f, in small letters.",
     "subject to": "Constraints follow subject to, or s.t., in small letters.",
-    "var": "A variable is declared as var x in R(n), with bounds under subject to. A family is var Q[1:m] in SO(3).",
+    "var": "Declare a variable as var x in Sphere(n), or a family as var Q[1:m] in SO(3). Bounds go under subject to.",
     "param": "Data is declared as param A, param A(n, m) or param k = 3.",
     "block": "There are no blocks. The loop comes last: x[i] >= 0 for i in 1:n if i != 2.",
+    "load": 'A file\'s name goes in quotes: load("data.csv").',
+    "bars": "Write norm(x) for a norm.",
+    "empty": "There is no empty matrix. For the largest of each row, write [max(X[i, :]) for i in 1:n].",
     "comment": "Comments start with # or %.",
     "dimension": "Sizes go in brackets: R(n), R(n, m), Sphere(n).",
     "indexed let": "let names one expression, with no arguments. A family is let d[i] = ... for i in 1:n.",
@@ -104,7 +112,7 @@ def stray_character(document: Document, position: int) -> ParseError:
         if attribute := re.match(r"\.(?:\w+\.)*([^\W\d]\w*)", text[position : position + 60]):
             name = attribute[1]
             remedy = statement_remedy(span.line_text.strip()) or _FUNCTION_REMEDIES.get(name)
-            remedy = remedy or f"There are no modules or methods: write {name}(x), or a file's name in quotes."
+            remedy = remedy or f"There are no modules or methods: write {name}(x)."
             return ParseError(f"cannot read {attribute[0]}", remedy, span)
         remedy = "A range is written 1:n. Sums and functions work entry by entry without a dot."
         return ParseError("unexpected .", remedy, span)

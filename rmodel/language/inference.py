@@ -96,8 +96,13 @@ class _Inference:
         start = self._outline(variable.body)
         if variable.members:
             assert isinstance(variable.members, s.Range)
-            self.counts[variable.name] = self._size(variable.members.operands[-1])
-        elif columns == UNIT and (entries := u.length(start)):
+            self.counts[variable.name] = count = self._size(variable.members.operands[-1])
+            # The start is one member, or has a row or a block of rows for each.
+            if columns == UNIT and (rows == UNIT or not u.length(start)):
+                rows, columns = count, rows
+            elif columns != UNIT and start and u.value_of(start[0]):
+                rows = UNIT
+        if columns == UNIT and (entries := u.length(start)):
             u.unify(rows, entries)
         else:
             u.entrywise([(rows, columns), start])
@@ -188,9 +193,10 @@ class _Inference:
         left = self._outline(chain.operands[0])
         for operator, operand in zip(chain.operators, chain.operands[1:], strict=True):
             right = self._outline(operand)
+            are_columns = left and right and left[1] == right[1] == UNIT and SCALAR not in (left, right)
             if operator in (".*", "./"):
                 left = u.entrywise([left, right])
-            elif operator == "\\" or (operator == "·" and left and right and left[1] == right[1] == UNIT and SCALAR not in (left, right)):
+            elif operator == "\\" or (operator == "·" and are_columns):
                 left = u.product(u.transposed(left), right)
             elif operator != "/":
                 left = u.product(left, right)

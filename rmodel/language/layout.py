@@ -85,7 +85,10 @@ class _Brackets:
     def _never_closed(self) -> ParseError:
         opener = self.opened[-1]
         remedy = f"Add the {')' if opener == '(' else ']'} that it needs."
-        return ParseError(f"this {opener} is never closed", remedy, span_of(self.document, opener))
+        span = span_of(self.document, opener)
+        if "%" in span.line_text[span.column :]:
+            remedy += " A % starts a comment; a remainder is mod(a, b)."
+        return ParseError(f"this {opener} is never closed", remedy, span)
 
     def _in_matrix(self, place: int, token: Token) -> Token:
         kind, previous = token.type, self.kept[-1]

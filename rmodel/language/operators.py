@@ -115,7 +115,7 @@ class Operators:
         for operand, other in ((right, left.node), (left, right.node)):
             turned = operand.node.columns, operand.node.rows
             if turned[0] in (1, other.rows) and turned[1] in (1, other.columns):
-                return f"The sizes differ. Is one side transposed? Did you mean {self._transposed(operand)}?"
+                return f"The sizes differ. Is one side transposed? Try {self._transposed(operand)} for {self._text(operand)}."
         return "The sizes must agree, or one side be a scalar, or a row or a column that fits the other."
 
     def _binary(self, left: Operand, operator: str, right: Operand) -> ex.Node:

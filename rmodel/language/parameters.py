@@ -50,7 +50,8 @@ class Parameters:
         if not node.is_constant:
             message = f"the parameter {param.name} depends on a variable"
             raise ShapeError(message, f"Write let {param.name} = ...", self.source.span(param.body))
-        if not node.shape and param.sizes and not any(isinstance(part, s.Call) for part in s.walk([param.body])):
+        is_loaded = isinstance(param.body, s.Call) and param.body.name == "load"
+        if not node.shape and param.sizes and not is_loaded:
             # A number fills the declared shape.
             node = ex.broadcast(node, tuple(map(self.translator.size, param.sizes)))
         if not node.shape:
@@ -67,13 +68,11 @@ class Parameters:
             node = self._oriented(node, param.name, wanted)
         elif node.batch is None and len(wanted) == 3:
             node = self._unstacked(node, param.name, wanted)
-        shape = _shape(node, len(wanted))
-        if len(shape) == len(wanted):
-            for size, value in zip(param.sizes, shape, strict=True):
-                if isinstance(size, s.Name) and size.name in self.size_names and self._known(size) is None:
-                    self.translator.values[size.name] = ex.data(value, size.name)
-                    self.origins[size.name] = param.name
         self.check(param, node)
+        for size, value in zip(param.sizes, _shape(node, len(wanted)), strict=True):
+            if isinstance(size, s.Name) and size.name in self.size_names and self._known(size) is None:
+                self.translator.values[size.name] = ex.data(value, size.name)
+                self.origins[size.name] = param.name
         return node
 
     def check(self, param: s.Param, node: ex.Node) -> None:

@@ -147,7 +147,8 @@ def _syntax_error(source: Source, line: Line, error: UnexpectedToken) -> ParseEr
         if line[0].type == "NAME" and line[1] is token:
             remedy += f" To name an expression write let {line[0]} = ..., and for data param {line[0]} = ..."
     elif token.type != "NAME" and token.isalpha() and "NAME" in error.expected:
-        remedy = remedy if token is line[0] else f"{token} is a keyword, and cannot be a name."
+        is_declared = line[0].type in KEYWORDS and token is line[1] and line[0].type != "SENSE"
+        remedy = remedy if remedy and not is_declared else f"{token} is a keyword, and cannot be a name."
     elif token.type in KEYWORDS:
         remedy = "Start the statement on a new line, or after ;"
     elif token.type == "COMMA" and not remedy:

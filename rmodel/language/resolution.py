@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
@@ -18,6 +19,7 @@ UNSIZED = ("e", "I")
 # A level of brackets holds a sum, a product, a sign, a power and so on.
 DEEPEST = 10 * limits.NESTING.most
 _NOTED_NAMES = 12
+_SUBSCRIPTED = re.compile(r"(\w+?)_?((?<=_)\w|\d+)")
 
 
 @dataclass(frozen=True)
@@ -265,8 +267,8 @@ class _Resolver:
         known = [*self.names, *self._indices, *CONSTANTS, *(self.functions if called else [])]
         if name in ("i", "j"):
             remedy = f"An index needs its range: for {name} in 1:n. The imaginary unit is im."
-        elif (parts := name.partition("_"))[0] in self.names and parts[2]:
-            remedy = f"Indices go in square brackets: {parts[0]}[{parts[2]}]."
+        elif (parts := _SUBSCRIPTED.fullmatch(name)) and parts[1] in self.names.declared:
+            remedy = f"Indices go in square brackets: {parts[1]}[{parts[2]}]."
         is_short = len(name) <= 3 and len(unknown) == 1 and not called
         remedy = remedy or did_you_mean(name, [k for k in known if len(k) > 1 or len(name) == 1 or not is_short])
         if called:

@@ -68,7 +68,8 @@ def range_values(translator: Translator, element: s.Range, scope: Scope) -> Arra
     length = lengths.max(initial=0)
     if (lengths != length).any():
         remedy = "Give it an index of its own, as in sum(x[j] for j in 1:i)."
-        raise ShapeError(f"the length of {translator.source.quote(element)} changes with the index", remedy)
+        message = f"the length of {translator.source.quote(element)} changes with the index"
+        raise ShapeError(message, remedy, translator.source.span(element))
     limits.INDEX_SET.check(length * max(first.size, step.size), "this range")
     return first[..., None] + step[..., None] * np.arange(int(length))
 

@@ -82,9 +82,9 @@ def _positions(translator: Translator, index: s.Element, size: int, extent: str,
     """Counted from 0. `extent` says how large the axis is, with {} for its size."""
     if isinstance(index, s.Whole):
         return range(size)
-    if isinstance(index, s.Number) and isinstance(index.value, float) and index.value.is_integer():
-        if 1 <= index.value <= size:
-            return range(int(index.value) - 1, int(index.value))
+    literal = index.value if isinstance(index, s.Number) else None
+    if isinstance(literal, float) and literal.is_integer() and 1 <= literal <= size:
+        return range(int(literal) - 1, int(literal))
     values = _values(translator, index, size, replace(scope, end=size))
     wrong = (values < 1) | (values > size) | (values != np.floor(values))
     if wrong.any():
@@ -111,7 +111,7 @@ def _values(translator: Translator, index: s.Element, size: int, scope: Scope) -
     if isinstance(index, s.Range):
         values = range_values(translator, index, scope)
         if not values.size and values.ndim == 1 and isinstance(index.operands[-1], s.Negative):
-            raise _bad_index(translator, index, -1, "").at(translator.source.span(index))
+            raise _bad_index(translator, index, -1.0, "").at(translator.source.span(index))
         return values
     node = translator.node(index, scope)
     values = translator.real_array(node, index, "an index")

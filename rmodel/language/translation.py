@@ -115,8 +115,8 @@ class Translator:
     def size(self, element: s.Element) -> int:
         value = float(self.numbers(element, OUTSIDE, "a size"))
         if not value.is_integer() or value < 1:
-            text = self.source.quote(element)
-            message = f"a size is a whole number, 1 or more, and {'this' if isinstance(element, s.Number) else text} is {value:g}"
+            text = "this" if isinstance(element, s.Number) else self.source.quote(element)
+            message = f"a size is a whole number, 1 or more, and {text} is {value:g}"
             raise ShapeError(message, "Check the value, or use round.", self.source.span(element))
         return int(value)
 
@@ -202,8 +202,12 @@ class Translator:
         return self.node(argument, scope)
 
     def _matrix(self, matrix: s.Matrix, scope: Scope) -> ex.Node:
-        rows = [[self._entry(entry, scope) for entry in row] for row in matrix.rows]
+        rows = [[self.operators.operand(entry, scope) for entry in row] for row in matrix.rows]
         entries = [entry for row in rows for entry in row]
+        if all(map(self._is_list, entries)):
+            remedy = "Write the matrix as [1, 2; 3, 4]. To use a list as a column, put ( ) around it."
+            span = self.source.span(entries[0].first)
+            raise ParseError("a list inside [ ] could be a row or a column", remedy, span)
         is_vector = matrix.is_list and all(e.node.is_scalar or isinstance(e.first, s.Range) for e in entries)
         if is_vector:
             rows = [[entry] for entry in entries]
@@ -211,15 +215,14 @@ class Translator:
             return ex.data(np.array([[entry.node.value for entry in row] for row in rows]))
         return self._join([self._join(row, 1) for row in rows], 0).node
 
-    def _entry(self, entry: s.Element, scope: Scope) -> Operand:
-        operand = self.operators.operand(entry, scope)
-        is_literal = isinstance(entry, s.Matrix | s.Number | s.Comprehension)
-        is_listed = not isinstance(entry, s.Matrix) or entry.is_list
-        if is_literal and is_listed and operand.node.rows > 1 and operand.node.columns == 1:
-            if ";" not in self.source.text[entry.start : entry.stop]:
-                remedy = "Write the matrix as [1, 2; 3, 4]. For a column inside a matrix, write [1; 2]."
-                raise ParseError("a list inside [ ] could be a row or a column", remedy, self.source.span(entry))
-        return operand
+    def _is_list(self, entry: Operand) -> bool:
+        """A vector written with commas, which NumPy would take for a row."""
+        element = entry.first
+        if entry.node.rows == 1 or entry.node.columns > 1:
+            return False
+        if isinstance(element, s.Number):
+            return ";" not in self.source.text[element.start : element.stop]
+        return element.is_list if isinstance(element, s.Matrix) else isinstance(element, s.Comprehension)
 
     def _join(self, parts: list[Operand], axis: int) -> Operand:
         first = parts[0]

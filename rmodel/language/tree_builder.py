@@ -120,8 +120,7 @@ class TreeBuilder:
         return s.Negative(start_of(sign), operand.stop, operand) if sign == "-" else operand
 
     def run(self, parts: Parts) -> s.Element:
-        for left, right in zip(parts, parts[1:], strict=False):
-            head = right
+        for head in parts[1:]:
             while isinstance(head, s.Power | s.Transpose):
                 head = head.operand
             if isinstance(head, s.Number):
