@@ -121,15 +121,11 @@ def _where_pullback(node: Node, cotangent: Node, i: int) -> Node | None:
 
 
 def _both_sparse(a: Node, b: Node) -> bool:
-    return a.is_sparse and b.is_sparse
+    return a.is_sparse and b.is_sparse and a.shape == b.shape
 
 
 def always(*_: Node) -> bool:
     return True
-
-
-def never(*_: Node) -> bool:
-    return False
 
 
 ADD = Operation(
@@ -211,6 +207,7 @@ POWER = Operation(
     (_POSTFIX, Precedence.ATOM),
     slope=_power_slope,
     entrywise=True,
+    sparse=lambda a, b: b.op is NUMBER and not b.is_complex and b.value > 0,
 )
 ABS_SQUARED = Operation(
     "abs_squared",

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from rmodel.errors import ShapeError
-from rmodel.expressions.arithmetic import abs_squared, add, divide, multiply, negative, power, subtract, where
+from rmodel.expressions.arithmetic import abs_squared, add, always, divide, multiply, negative, power, subtract, where
 from rmodel.expressions.leaves import HALF, ONE, TWO, number
 from rmodel.expressions.node import Node, Operation, Precedence, apply
 from rmodel.expressions.shapes import broadcast_shape, entrywise_shape, same
@@ -141,7 +141,15 @@ def _abs_pullback(node: Node, cotangent: Node, i: int) -> Node:
 
 
 ABS = Operation(
-    "abs", same, "np.abs({0})", "abs({0})", r"\left|{0}\right|", pullback=_abs_pullback, entrywise=True, field="real"
+    "abs",
+    same,
+    "np.abs({0})",
+    "abs({0})",
+    r"\left|{0}\right|",
+    pullback=_abs_pullback,
+    entrywise=True,
+    field="real",
+    sparse=always,
 )
 
 

@@ -49,8 +49,7 @@ def vec(a: Node) -> Node:
 
 def broadcast(a: Node, shape: Shape) -> Node:
     """Repeat a scalar, a row, a column or a member of a batch to fill a shape."""
-    shape = canonical(shape)
-    if a.shape == shape:
+    if a.shape == shape or a.shape == (shape := canonical(shape)):
         return a
     if a is ONE or a is ZERO:
         return ones(shape) if a is ONE else zeros(shape)
@@ -164,6 +163,8 @@ def _slice_source(positions: range, size: int) -> str:
 
 def _block_source(node: Node, a: str) -> str:
     (rows, columns), (whole,) = node.params, node.args
+    if whole.is_sparse:
+        a += ".tocsr()"
     if not node.shape:
         return f"{a}[{rows[0]}, {columns[0]}]"
     if not whole.shape:
@@ -321,6 +322,7 @@ BLOCK = Operation(
     pullback=lambda node, g, i: pad(g, node.params[0], node.params[1], (node.args[0].rows, node.args[0].columns)),
     linear="jointly",
     selects=True,
+    sparse=always,
 )
 # Any number of blocks, added into one matrix. The parameters are its size, then each block's rows and columns.
 PAD = Operation(

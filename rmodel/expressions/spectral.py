@@ -23,6 +23,21 @@ def scalar_derivative(name: str, order: int, z: Any) -> Any:
     return math.prod(0.5 - k for k in range(order)) * np.sqrt(z) / z**order if order else np.sqrt(z)
 
 
+def logm_by_roots(matrix: Any) -> Any:
+    """Square roots, then a Padé approximant. SciPy's logm draws on the global random state, so runs would not repeat."""
+    from scipy.linalg import sqrtm
+
+    eye = np.eye(len(matrix))
+    for roots in range(64):
+        step = matrix - eye
+        if np.linalg.norm(step, 1) <= 0.25:
+            nodes, weights = np.polynomial.legendre.leggauss(9)
+            terms = [w * np.linalg.solve(2 * eye + (t + 1) * step, step) for t, w in zip(nodes, weights, strict=True)]
+            return 2.0**roots * sum(terms)
+        matrix = sqrtm(matrix)
+    return matrix * np.nan
+
+
 class MatrixFunction:
     """One function at one matrix, or at each of a batch. Outside its domain the results are NaN."""
 
@@ -121,6 +136,7 @@ class MatrixFunction:
     def _by_blocks(self, matrix: Any, moves: list[Any]) -> Any:
         import scipy.linalg
 
+        function = logm_by_roots if self.name == "logm" else getattr(scipy.linalg, self.name)
         size, count = len(matrix), len(moves)
         total = np.zeros(matrix.shape, complex)
         scales = [np.abs(move).max() for move in moves]
@@ -133,7 +149,7 @@ class MatrixFunction:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 try:
-                    total += getattr(scipy.linalg, self.name)(blocks)[:size, -size:]
+                    total += function(blocks)[:size, -size:]
                 except (ValueError, OverflowError, np.linalg.LinAlgError):
                     return total * np.nan
         return total * math.prod(scales)

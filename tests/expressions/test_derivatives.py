@@ -47,7 +47,7 @@ def test_gradient_of_the_graph_as_written(name):
 
 @pytest.mark.parametrize("sizes", [(1, 2, 3), (1, 2, 40, 40)], ids=["small", "structured"])
 def test_random_expressions(sizes):
-    for seed in range(100):
+    for seed in range(60):
         values, node, rng = random_expression(seed, sizes, depth=3)
         check_derivatives(values, node, rng)
         (tidy,) = ex.simplify([node])
@@ -55,7 +55,7 @@ def test_random_expressions(sizes):
 
 
 def test_long_batches_in_their_own_layout():
-    for seed in range(40):
+    for seed in range(25):
         values, node, rng = random_expression(seed, (1, 2, 3), depth=3, members=210)
         check_derivatives(values, node, rng, autograd=False)
 

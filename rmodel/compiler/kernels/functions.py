@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import gc
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache, partial
 from typing import Any
 
@@ -41,12 +43,25 @@ def program_for(structure: Structure) -> Program:
     return Program(structure)
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Graphs have no cycles, and searching a large one for them again and again takes as long as compiling it."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class GeneratedFunctions:
     """Its routines appear as attributes, under the program's names, when they are first used."""
 
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
-        structure, self.leaves = separate(graph)
+        with _collector_paused():
+            structure, self.leaves = separate(graph)
         self.program = program_for(structure)
         self._constants = {slot: leaf.value for slot, leaf in self.leaves.items() if slot.is_constant}
         self._namespace = dict(namespace(fast))
@@ -59,7 +74,8 @@ class GeneratedFunctions:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(Program, name):
             raise AttributeError(name)
-        routine: Routine = getattr(self.program, name)
+        with _collector_paused():
+            routine: Routine = getattr(self.program, name)
         self._namespace.update(self.constants(routine))
         exec(routine.code, self._namespace)
         setattr(self, name, self._namespace[name])

@@ -9,7 +9,7 @@ from rmodel.expressions.algebra.costs import Costs
 from rmodel.expressions.algebra.forms import CHAIN, COMBINATION, SMALL, Factors, split_scalar, terms_of
 from rmodel.expressions.algebra.sums import flipped
 from rmodel.expressions.arithmetic import ADD, MULTIPLY, REAL, SUBTRACT, conj, negative
-from rmodel.expressions.layout import BATCH_SUM, TRANSPOSE, broadcast, concatenate, transpose, view
+from rmodel.expressions.layout import BATCH_SUM, BLOCK, TRANSPOSE, broadcast, concatenate, transpose, view
 from rmodel.expressions.leaves import ONE, number, ones
 from rmodel.expressions.node import Node, Operation, apply, rebuild, transform, walk
 from rmodel.expressions.products import DIAGONAL, DIAGONAL_MATRIX, MATMUL
@@ -68,6 +68,8 @@ def _matmul(a: Node, b: Node) -> Node:
 
 def _batch_sum(step: Node) -> Node:
     """A sum of products over a batch is one product."""
+    if step.op is TRANSPOSE:
+        return transpose(_batch_sum(step.args[0]))
     count = step.shape[0]
     if step.op in (MATMUL, MULTIPLY) and all(arg.batch is not None for arg in step.args):
         a, b = step.args
@@ -140,7 +142,8 @@ class Planner:
         if node.op in (DOT, SUMSQ) and node.is_constant:
             total = apply(SPARSE_SUM, _times(conj(args[0]), args[-1]))
             return total if node.is_complex else apply(REAL, total)
-        return rebuild(node, args if node.op.sparse and len(args) == 1 else [dense(arg) for arg in args])
+        step = rebuild(node, args)
+        return step if step.is_sparse or step.op is BLOCK else rebuild(node, [dense(arg) for arg in args])
 
     def _product(self, factors: Factors, costs: Costs) -> Node:
         if len(factors) == 1:
@@ -242,7 +245,7 @@ def _factored(products: list[_Product]) -> list[_Product]:
 
 
 def _added(terms: list[_Scaled]) -> Node:
-    """Terms with one factor are added before they are scaled; the small and the rarely changing come first."""
+    """Terms with a common factor are added before they are scaled."""
     groups: dict[tuple[float, Node], list[tuple[float, Node]]] = {}
     signed = []
     for coefficient, scalar, step in terms:
@@ -257,7 +260,9 @@ def _added(terms: list[_Scaled]) -> Node:
 
 
 def _signed_sum(terms: list[tuple[float, Node]]) -> Node:
-    if len(terms) > 2:
+    """In the order written, unless that would keep small or rarely changing terms from being added first."""
+    efforts = [(step.stage, step.size) for _, step in terms]
+    if len(terms) - efforts.count(max(efforts)) > 1:
         terms = sorted(terms, key=lambda term: (term[1].stage, term[1].size))
     sign, total = terms[0]
     for other_sign, step in terms[1:]:
