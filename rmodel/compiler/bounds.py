@@ -1,0 +1,71 @@
+"""Finding the inequalities that bound a single entry."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rmodel import expressions as ex
+from rmodel.arrays import Array, Vector
+from rmodel.compiler.kernels import compile_functions
+from rmodel.compiler.layout import Layout
+from rmodel.expressions import Node
+from rmodel.solvers.problem import Bounds, Evaluation
+
+_Found = tuple[Array, Array, Vector, Vector]
+
+
+def find_bounds(layout: Layout, functions: Callable[[Vector], Evaluation]) -> Bounds:
+    """`functions` are those of the layout."""
+    found: list[_Found] = []
+    others: dict[Node, list[Array]] = {}
+    for condition, at in layout.rows.items():
+        if condition.is_equality:
+            break
+        rows, parts = np.arange(at.start, at.stop), condition.combination
+        term, weight = next(iter(parts.terms.items()), (None, 0.0))
+        if len(parts.terms) == 1 and term in layout.entries and term.shape == condition.node.shape:
+            limits = np.full(term.shape, 0.0 - parts.offset / weight).ravel()
+            found.append((rows, rows + (layout.entries[term].start - at.start), np.full(rows.size, weight), limits))
+        elif parts.terms:
+            others.setdefault(condition.node, []).append(rows)
+    degrees = ex.transform(list(others), _degree)
+    affine = [
+        (node, rows) for node, degree in zip(others, degrees, strict=True) if degree == 1 for rows in others[node]
+    ]
+    if affine:
+        rows = places = np.concatenate([rows for _, rows in affine])
+        # A user's own function is never called at a point that no solver asked for.
+        if any(node.op.name == "call" for node in ex.walk(layout.form.roots)):
+            functions = compile_functions(list(layout.entries), ex.number(0), [node for node, _ in affine])
+            places = np.arange(rows.size)
+        found.append(_probed(functions, layout.size, rows, places))
+    if not found:
+        return Bounds()
+    columns = [np.concatenate(column) for column in zip(*found, strict=True)]
+    order = np.argsort(columns[0], kind="stable")
+    return Bounds(*(column[order] for column in columns))
+
+
+def _degree(node: Node, degrees: list[int]) -> int:
+    """0 for a constant, 1 for an affine expression and 2 for anything else."""
+    if node.is_constant or not node.args:
+        return int(not node.is_constant)
+    if node.op.linear == "separately":
+        return min(sum(degrees), 2)
+    is_linear = node.op.linear or node.op.selects or node.op.name.endswith("mean")
+    return max(degrees) if is_linear or (node.op.name == "divide" and not degrees[1]) else 2
+
+
+def _probed(functions: Callable[[Vector], Evaluation], size: int, rows: Array, places: Array) -> _Found:
+    """Of an affine row with one entry, two products give the slope and the entry, and a random one confirms them."""
+    probe = np.random.default_rng(0).uniform(1, 2, size)
+    with np.errstate(all="ignore"):
+        origin = functions(np.zeros(size))
+        directions = np.ones(size), np.arange(size, dtype=float), probe
+        slopes, moments, probed = (origin.jacobian_product(direction)[places] for direction in directions)
+        entries = np.clip(np.nan_to_num(np.rint(moments / slopes)), 0, size - 1).astype(np.intp)
+        limits = 0.0 - origin.constraints[places] / slopes
+        single = np.isfinite(limits) & (np.abs(probed - slopes * probe[entries]) <= 4e-15 * np.abs(slopes))
+    return rows[single], entries[single], slopes[single], limits[single]

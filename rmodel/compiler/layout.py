@@ -1,0 +1,77 @@
+"""Where each variable and each condition lies in the solvers' flat vectors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from itertools import groupby
+
+import numpy as np
+
+from rmodel import expressions as ex
+from rmodel.arrays import Array, Vector
+from rmodel.compiler.kernels import compile_functions
+from rmodel.compiler.standard import Condition, Epigraph, StandardForm, entries_of, real_size
+from rmodel.expressions import Node
+from rmodel.solvers.problem import Block, Evaluation, Maxima
+
+
+def _consecutive(nodes: Iterable[Node]) -> list[slice]:
+    end = 0
+    return [slice(end, end := end + real_size(node)) for node in nodes]
+
+
+class Layout:
+    def __init__(self, form: StandardForm) -> None:
+        self.form = form
+        nodes = [variable.node for variable in form.variables]
+        self.entries = dict(zip(nodes, _consecutive(nodes), strict=True))
+        ordered = sorted(form.constraints, key=lambda condition: condition.is_equality)
+        self.rows = dict(zip(ordered, _consecutive(condition.node for condition in ordered), strict=True))
+        self.size = sum(map(real_size, nodes))
+        self.inequalities = sum(condition.node.size for condition in ordered if not condition.is_equality)
+        self.equalities = sum(real_size(condition.node) for condition in ordered if condition.is_equality)
+
+    def functions(self, objective: Node, diff: str = "symbolic") -> Callable[[Vector], Evaluation]:
+        return compile_functions(list(self.entries), objective, [condition.node for condition in self.rows], diff)
+
+    def values(self, flat: Vector) -> dict[Node, Array]:
+        return {node: entries_of(flat[at], node).reshape(node.shape) for node, at in self.entries.items()}
+
+    def by_condition(self, flat: Vector) -> dict[Condition, Array]:
+        return {condition: entries_of(flat[at], condition.node) for condition, at in self.rows.items()}
+
+    def blocks(self) -> tuple[Block, ...]:
+        return tuple(Block(condition.name, at, condition.node.shape) for condition, at in self.rows.items())
+
+    def maxima(self) -> tuple[Maxima, ...]:
+        """Epigraphs of one depth are tightened together, so they share an entry."""
+
+        def kind(epigraph: Epigraph) -> tuple[int, bool]:
+            return epigraph.depth, epigraph.in_objective_only
+
+        found = []
+        for (_, in_objective_only), group in groupby(sorted(self.form.epigraphs, key=kind), kind):
+            rows, slacks = [], []
+            for epigraph in group:
+                for condition, entries in epigraph.pieces:
+                    rows.append(np.arange(self.rows[condition].start, self.rows[condition].stop))
+                    slacks.append(self.entries[epigraph.slack.node].start + entries)
+            found.append(Maxima(np.concatenate(rows), np.concatenate(slacks), in_objective_only))
+        return tuple(found)
+
+
+class WrittenViolation:
+    """The paper's Maxvio of a layout's constraints, at a value that may hold further variables after its own."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.functions = layout.functions(ex.number(0))
+        self.size, self.inequalities = layout.size, layout.inequalities
+
+    def __call__(self, value: Vector) -> float:
+        return max_violation(self.functions(value[: self.size]).constraints, self.inequalities)
+
+
+def max_violation(constraints: Vector, inequalities: int) -> float:
+    return float(
+        np.maximum(constraints[:inequalities].max(initial=0), np.abs(constraints[inequalities:]).max(initial=0))
+    )

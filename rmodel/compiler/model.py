@@ -1,0 +1,124 @@
+"""From a formulation to the problem that solvers see, and from their outcome back."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from rmodel import expressions as ex
+from rmodel.arrays import Array, Vector
+from rmodel.compiler.bounds import find_bounds
+from rmodel.compiler.layout import Layout, WrittenViolation, max_violation
+from rmodel.compiler.rewrites import rewrite
+from rmodel.compiler.solution import ACTIVE_TOLERANCE, Solution, by_name, conflict_note, excess, user_value
+from rmodel.compiler.standard import Condition, Site, StandardForm
+from rmodel.compiler.starts import start_multipliers, start_value
+from rmodel.compiler.undefined import explain_undefined
+from rmodel.errors import DomainError, ModelError
+from rmodel.expressions import Node
+from rmodel.formulation import Formulation
+from rmodel.manifolds import Product
+from rmodel.solvers.outcome import Outcome, Start
+from rmodel.solvers.problem import Evaluation, Problem
+from rmodel.status import Status
+
+
+def compile_model(formulation: Formulation, diff: str = "symbolic", recognize_manifolds: bool = True) -> CompiledModel:
+    if not formulation.variables:
+        raise ModelError("the model has no variables", "Declare one, as in: var x in R(3)")
+    written = StandardForm.of(formulation)
+    return CompiledModel(formulation, written, rewrite(written, recognize_manifolds), diff)
+
+
+class CompiledModel:
+    def __init__(self, formulation: Formulation, written: StandardForm, form: StandardForm, diff: str) -> None:
+        self.formulation = formulation
+        self._written = Layout(written)
+        self._layout = layout = Layout(form)
+        self.standard_form = replace(form, constraints=tuple(layout.rows))
+        """The final variables, objective and constraints, in the order of the problem's flat vectors."""
+        self.notes = form.notes
+        self.rewrites = form.sentences
+        functions = layout.functions(form.objective, diff)
+        differs = form.epigraphs or any(step.changes_violation for step in form.replacements)
+        self._violation = WrittenViolation(self._written) if differs else None
+        self.problem = Problem(
+            Product([variable.manifold for variable in form.variables]),
+            functions,
+            layout.inequalities,
+            layout.equalities,
+            layout.blocks(),
+            find_bounds(layout, functions),
+            layout.maxima(),
+            self._violation,
+        )
+
+    def start(
+        self, init: Mapping[str, Array] | None = None, multipliers: Mapping[str, Array] | None = None
+    ) -> tuple[Start, list[str]]:
+        """`init` overrides the model's own starts. Multipliers that do not fit their constraint are left at zero."""
+        written, layout = self._written.form, self._layout
+        value, notes = start_value(written, layout, init or {})
+        if value is None or not multipliers:
+            return Start(value), notes
+        return Start(value, start_multipliers(written, layout, value, multipliers)), notes
+
+    def variables(self, value: Vector) -> dict[str, Any]:
+        values = self._written.values(value)
+        return {v.name: user_value(values[v.node].reshape(v.manifold.shape)) for v in self.formulation.variables}
+
+    def restore(self, outcome: Outcome) -> Solution:
+        formulation, written = self.formulation, self._written.form
+        values = self._written.values(outcome.value)
+        with np.errstate(all="ignore"):
+            evaluation = self.problem.evaluate(outcome.value)
+            multipliers = self._multipliers(outcome, evaluation)
+            constraints = self._written_constraints(outcome.value, evaluation)
+            objective = evaluation.objective
+            if self.standard_form.objective is not written.objective:
+                objective = float(ex.evaluate([written.objective], values)[0])
+        residuals = self._written.by_condition(constraints)
+        excesses = by_name(formulation, written, {c: excess(c, residual) for c, residual in residuals.items()})
+        reports = ex.evaluate([report.node for report in formulation.reports], values) if formulation.reports else []
+        is_infeasible = outcome.status is Status.INFEASIBLE
+        return Solution(
+            objective=(-objective if formulation.objective and formulation.objective.maximize else objective) + 0.0,
+            max_violation=max_violation(constraints, self._written.inequalities),
+            variables=self.variables(outcome.value),
+            multipliers={name: user_value(own) for name, own in by_name(formulation, written, multipliers).items()},
+            reports={
+                report.name: user_value(np.reshape(value, report.shape))
+                for report, value in zip(formulation.reports, reports, strict=True)
+            },
+            violated={name: np.asarray(amounts > ACTIVE_TOLERANCE) for name, amounts in excesses.items()},
+            active={name: np.asarray(np.abs(amounts) <= ACTIVE_TOLERANCE) for name, amounts in excesses.items()},
+            notes=(conflict_note(formulation, written, residuals, multipliers),) if is_infeasible else (),
+        )
+
+    def explain_undefined(self, value: Vector) -> DomainError:
+        goal = self.formulation.objective
+        return explain_undefined(self._written.form, goal.span if goal else None, self._written.values(value))
+
+    def _written_constraints(self, value: Vector, evaluation: Evaluation) -> Vector:
+        written = self._written
+        if list(written.rows) == list(self._layout.rows):
+            return evaluation.constraints
+        return (self._violation or WrittenViolation(written)).functions(value[: written.size]).constraints
+
+    def _multipliers(self, outcome: Outcome, evaluation: Evaluation) -> dict[Condition, Array]:
+        """Of the written conditions."""
+        layout = self._layout
+
+        @cache
+        def gradients() -> dict[Node, Array]:
+            return layout.values(evaluation.lagrangian(1.0, outcome.multipliers).gradient)
+
+        site = Site(layout.values(outcome.value), lambda node: gradients()[node])
+        known = layout.by_condition(outcome.multipliers)
+        for step in reversed(layout.form.replacements):
+            known[step.old] = step.back([known[condition] for condition in step.new], site)
+        return {condition: known[condition] + 0.0 for condition in self._written.rows}

@@ -1,0 +1,197 @@
+"""Maxima in convex position, and minima in concave position, written with smooth inequalities."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from rmodel import expressions as ex
+from rmodel.arrays import Array
+from rmodel.compiler.rewrites.monotonicity import ABSOLUTES, KINKS, Monotonicity, is_smoothed_by
+from rmodel.compiler.rewrites.pieces import Piece, is_maximum, pieces_below
+from rmodel.compiler.standard import Condition, Epigraph, Replacement, Site, StandardForm, plain_shape
+from rmodel.expressions import Node
+from rmodel.formulation import Variable
+from rmodel.manifolds import R
+
+# A node, and which way the objective or inequality around it moves when it grows: 1, -1, or 0 for either.
+Use = tuple[Node, int]
+# In place of a direction, for a kink that the operation around it smooths out.
+_SMOOTHED = 2
+_MOST_NAMED = 3
+
+
+def split_maxima(form: StandardForm) -> StandardForm:
+    """An inequality with one maximum among its terms becomes one inequality for each piece, with no new variable."""
+    return form.replacing(lambda condition: _split(condition, form))
+
+
+def _split(condition: Condition, form: StandardForm) -> Replacement | None:
+    parts = condition.combination
+    maxima = [(term, weight) for term, weight in parts.terms.items() if is_maximum(term, 1 if weight > 0 else -1)]
+    if condition.is_equality or len(maxima) != 1:
+        return None
+    ((term, weight),) = maxima
+    size, bound = condition.node.size, ex.negative(parts.without({term}))
+    pieces = pieces_below(term, 1 if weight > 0 else -1, bound, np.arange(size).reshape(condition.node.shape))
+    if pieces[0].node is term:
+        return None
+    new, owners = [], []
+    for piece in pieces:
+        node, rows = piece.residual(piece.node, abs(weight))
+        if node.size != rows.size:
+            return None
+        new.append(replace(condition, node=node))
+        owners.append(rows)
+
+    def back(multipliers: list[Array], site: Site) -> Array:
+        return np.bincount(np.concatenate(owners), np.concatenate(multipliers), size)
+
+    def forward(multipliers: Array, site: Site) -> list[Array]:
+        values = ex.evaluate([piece.node for piece in new], site.values)
+        active = [np.ravel(value) > -1e-6 for value in values]
+        shares = multipliers / np.maximum(back(active, site), 1)
+        return [shares[rows] * is_active for rows, is_active in zip(owners, active, strict=True)]
+
+    sentence = f"In {condition.name}, each piece of {form.mention(term)} gets an inequality of its own."
+    return Replacement(condition, tuple(new), sentence, back, forward)
+
+
+def introduce_epigraphs(form: StandardForm) -> StandardForm:
+    order = ex.walk(form.roots)
+    if not any(node.op.name in KINKS and not node.is_constant for node in order):
+        return form
+    return _Epigraphs(form, order).rewritten()
+
+
+class _Epigraphs:
+    """Raising a maximum to a slack above its pieces loses nothing, as long as everything around it only gets worse."""
+
+    def __init__(self, form: StandardForm, order: list[Node]) -> None:
+        self.form = form
+        self.monotonicity = Monotonicity(order, form.variables)
+        self.names = self._free_names()
+        self.operands: dict[Use, list[Use]] = {}
+        self.slacks: dict[Use, tuple[Variable, list[Piece]]] = {}
+        self.written: dict[Node, Node] = {}
+        self.untreated: dict[Node, None] = {}
+
+    def rewritten(self) -> StandardForm:
+        form = self.form
+        uses = [(condition.node, 0 if condition.is_equality else 1) for condition in form.constraints]
+        order = self._walk([(form.objective, 1), *uses])
+        # What a constraint or another maximum holds is not in the objective only.
+        constrained = set(uses)
+        for use in reversed(order):
+            if use in constrained or use in self.slacks:
+                constrained.update(self.operands[use])
+
+        built: dict[Use, Node] = {}
+        depths: dict[Use, int] = {}
+        epigraphs, sentences = [], []
+        for use in order:
+            (node, sign), operands = use, self.operands[use]
+            args = [built[operand] for operand in operands]
+            depths[use] = max((depths[operand] for operand in operands), default=0)
+            if use in self.slacks:
+                slack, pieces = self.slacks[use]
+                rows = [piece.residual(arg) for piece, arg in zip(pieces, args, strict=True)]
+                conditions = tuple((Condition(f"{slack.name}_pieces", g, False), entries) for g, entries in rows)
+                epigraphs.append(Epigraph(slack, conditions, depths[use], use not in constrained))
+                built[use] = slack.node if sign > 0 else ex.negative(slack.node)
+                depths[use] += 1
+                sentences.append(self._sentence(use))
+            elif not depths[use]:
+                built[use] = node
+            else:
+                built[use] = args[0] if node.op.name == "norm_1" else ex.rebuild(node, args)
+
+        renewed = dict(zip(form.constraints, (built[use] for use in uses), strict=True))
+        form = form.replacing(lambda old: None if renewed[old] is old.node else _renewed(old, renewed[old]))
+        return replace(
+            form,
+            variables=(*form.variables, *(epigraph.slack for epigraph in epigraphs)),
+            objective=built[form.objective, 1],
+            constraints=(*form.constraints, *(piece for epigraph in epigraphs for piece, _ in epigraph.pieces)),
+            epigraphs=tuple(epigraphs),
+        ).saying(sentences, self._notes())
+
+    def _walk(self, roots: list[Use]) -> list[Use]:
+        """Every use under the roots, after its operands."""
+        order: dict[Use, None] = {}
+        pending = roots[::-1]
+        while pending:
+            use = pending[-1]
+            if use in self.operands:
+                order.setdefault(pending.pop())
+            else:
+                self.operands[use] = self._operands(*use)
+                pending += [operand for operand in reversed(self.operands[use]) if operand not in self.operands]
+        return list(order)
+
+    def _operands(self, node: Node, sign: int) -> list[Use]:
+        if sign == _SMOOTHED or node.is_constant or not (node in self.monotonicity.kinked or node.op.name in KINKS):
+            return []
+        if node.op.name == "norm_1":
+            entries = ex.abs_(node.args[0])
+            self.written.setdefault(entries, node)
+            self.monotonicity.kinked.update((entries, total := ex.sum_(entries)))
+            return [(total, sign)]
+        if is_maximum(node, sign):
+            name = next(self.names)
+            slack = Variable(name, ex.variable(name, node.shape), _real_space(node))
+            pieces = pieces_below(node, sign, slack.node, np.arange(node.size).reshape(node.shape))
+            self.slacks[node, sign] = slack, pieces
+            return [(piece.node, piece.sign) for piece in pieces]
+        if node.op.name in KINKS and not self._is_harmless(node):
+            self.untreated[self.written.get(node, node)] = None
+        operands = []
+        for position, arg in enumerate(node.args):
+            if arg not in self.monotonicity.kinked:
+                operands.append((arg, 0))
+            elif position == 0 and is_smoothed_by(node, arg) and self.monotonicity.kinked.isdisjoint(arg.args):
+                operands.append((arg, _SMOOTHED))
+            else:
+                operands.append((arg, sign and sign * self.monotonicity.slope(node, position, sign)))
+        return operands
+
+    def _is_harmless(self, node: Node) -> bool:
+        """The modulus of a complex number has no ridge, only a tip, which is dealt with as a norm's is."""
+        return node.op.name == "abs" and (node.args[0].is_complex or self.monotonicity.sign(node.args[0]) != 0)
+
+    def _free_names(self) -> Iterator[str]:
+        taken = {node.name for node in ex.walk(self.form.roots)} | {v.name for v in self.form.variables}
+        return (name for number in count(1) if (name := f"t{number}") not in taken)
+
+    def _sentence(self, use: Use) -> str:
+        node, sign = use
+        name, term = self.slacks[use][0].name, self.form.mention(self.written.get(node, node))
+        if node in self.written:
+            return f"{term} becomes the sum of new variables {name}, each at least the absolute value of its entry."
+        what = "the absolute value" if node.op.name in ABSOLUTES else "each piece"
+        if sign < 0:
+            return f"{term} becomes -{name}, for a new variable that keeps -{name} at most each piece."
+        return f"{term} becomes a new variable {name} that is at least {what}."
+
+    def _notes(self) -> list[str]:
+        terms = list(dict.fromkeys(map(self.form.mention, self.untreated)))
+        if not terms:
+            return []
+        listed = ", ".join(terms[:_MOST_NAMED]) + (" and others" if len(terms) > _MOST_NAMED else "")
+        return [
+            f"Nonsmooth and not in convex position, so not treated exactly: {listed}. Derivatives are taken from one "
+            "side of each kink, and a solution that lies on a kink may not be shown to converge."
+        ]
+
+
+def _real_space(node: Node) -> R:
+    space = R(*plain_shape(node)[node.batch is not None and node.batch > 1 :])
+    return space if node.batch is None else space.family(node.batch)
+
+
+def _renewed(old: Condition, node: Node) -> Replacement:
+    new = replace(old, node=node)
+    return Replacement(old, (new,), "", lambda multipliers, site: multipliers[0], lambda own, site: [own])

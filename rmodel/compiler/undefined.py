@@ -1,0 +1,59 @@
+"""Naming the expression that has no finite value, or no finite derivative, at a point."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from rmodel import expressions as ex
+from rmodel.arrays import Array
+from rmodel.compiler.standard import StandardForm
+from rmodel.errors import DomainError, Span
+from rmodel.expressions import Node
+
+_REMEDY = "Give a start at which it is defined (init, or --init), or add bounds that keep the variables in its domain."
+
+
+def explain_undefined(written: StandardForm, objective_span: Span | None, values: Mapping[Node, Array]) -> DomainError:
+    owners: dict[Node, tuple[str, Span | None]] = {}
+    statements = [("the objective", objective_span), *((c.name, c.span) for c in written.constraints)]
+    for root, statement in zip(written.roots, statements, strict=True):
+        owners.update(dict.fromkeys(ex.walk([root], owners), statement))
+    # Linear steps cannot leave a domain, and evaluating each of them would form products that the kernels avoid.
+    suspects = [node for node in owners if node.args and not (node.op.linear or node.op.selects)]
+    wanted = list(dict.fromkeys(part for node in suspects for part in (*_operands(node), node)))
+    known = dict(zip(wanted, ex.evaluate(wanted, values), strict=True))
+
+    def error(node: Node, fault: str) -> DomainError:
+        name, span = owners[node]
+        if node.is_constant:
+            message, remedy = f"{fault}, whatever the variables are", "Check the data that it is made from."
+        else:
+            message, remedy = f"{fault} at the start{_arguments(node, known)}", _REMEDY
+        return DomainError(f"{written.mention(node)} in {name} {message}", remedy, written.spans.get(node, span))
+
+    for node in suspects:
+        if not np.isfinite(known[node]).all():
+            return error(node, "has no finite value")
+    for node in suspects:
+        varying = {arg: known[arg] for arg in node.args if not arg.is_constant}
+        if varying:
+            slopes = ex.evaluate(ex.vjp([node], [ex.ones(node.shape)], list(varying)), varying)
+            if not all(np.isfinite(slope).all() for slope in slopes):
+                return error(node, "has no finite derivative")
+    return DomainError("the model's functions overflow at the start", "Scale the data, or give another start.")
+
+
+def _operands(node: Node) -> list[Node]:
+    return [arg for arg in node.args if not arg.is_constant]
+
+
+def _arguments(node: Node, known: Mapping[Node, Array]) -> str:
+    operands = _operands(node)
+    if len(operands) != 1 or operands[0].is_complex:
+        return ""
+    value = np.asarray(known[operands[0]])
+    if value.size == 1:
+        return f", where its argument is {value.item():.4g}"
+    return f", where its argument has entries from {value.min():.4g} to {value.max():.4g}"
