@@ -117,7 +117,7 @@ DET = Operation(
     _call_latex("det"),
     pullback=lambda node, g, i: multiply(g, conj(apply(COFACTORS, node.args[0]))),
 )
-COFACTORS = Operation(
+COFACTORS: Operation = Operation(
     "cofactors",
     same,
     "cofactors({0})",
@@ -126,7 +126,7 @@ COFACTORS = Operation(
     pullback=lambda node, g, i: conj(apply(COFACTOR_CHANGE, node.args[0], conj(g))),
 )
 # The derivative of the cofactors of the first argument along the second.
-COFACTOR_CHANGE = Operation(
+COFACTOR_CHANGE: Operation = Operation(
     "cofactor_change",
     broadcast_shape,
     "cofactor_change({0}, {1})",

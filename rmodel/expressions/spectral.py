@@ -24,7 +24,7 @@ def scalar_derivative(name: str, order: int, z: Any) -> Any:
 
 
 def logm_by_roots(matrix: Any) -> Any:
-    """Square roots, then a Padé approximant. SciPy's logm draws on the global random state, so runs would not repeat."""
+    """Square roots, then a Padé approximant. SciPy's logm uses the global random state, so runs would differ."""
     from scipy.linalg import sqrtm
 
     eye = np.eye(len(matrix))

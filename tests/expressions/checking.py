@@ -27,11 +27,8 @@ def unflatten(variables, x):
 
 def as_written(node, values):
     """One operation after the other, with nothing rearranged and all data dense."""
-
-    def rule(step, args):
-        return step.value.toarray() if step.is_sparse and not args else run_step(step, args)
-
-    return ex.transform(ex.expand([node]), rule, dict(values))[0]
+    dense = {leaf: ex.data(leaf.value.toarray()) for leaf in ex.walk([node]) if leaf.is_sparse and not leaf.args}
+    return ex.transform(ex.expand(ex.substitute([node], dense)), run_step, dict(values))[0]
 
 
 def assert_close(actual, expected, tolerance, scale=0.0):

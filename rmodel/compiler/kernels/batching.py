@@ -140,7 +140,8 @@ class _Batcher:
 
     def column(self, parts: list[Node]) -> Node:
         ends = list(accumulate((part.rows for part in parts), initial=0))
-        pieces, rows = [], []
+        pieces: list[Node] = []
+        rows: list[int] = []
         for group in self._groups(parts):
             nodes = tuple(parts[place] for place in group)
             rows += [row for place in group for row in range(ends[place], ends[place + 1])]

@@ -21,6 +21,15 @@ _UNPACKED = 1_000_000
 _OUT_OF_CACHE = 400_000
 
 
+@cache
+def keep_freed_memory() -> None:
+    """glibc hands freed arrays back to the system, and faults them in again, until it has seen a larger one freed.
+
+    That would triple the time of kernels whose temporaries take a megabyte. The array here is never touched.
+    """
+    np.empty(30 << 20, np.uint8)
+
+
 def is_long(shape: Shape) -> bool:
     return len(shape) == 3 and shape[0] >= 200 and shape[1] * shape[2] <= 16
 
@@ -61,8 +70,8 @@ class Positions:
             targets = self._positions[:, None] * (rows * columns) + np.arange(rows * columns)
             self._targets = targets.ravel("F" if self._long else "C")
         entries = (a.transpose(1, 2, 0) if self._long else a).ravel()
-        sums = np.bincount(self._targets, entries, count * rows * columns)
-        return sums.astype(float, copy=False).reshape(self._shape)
+        totals = np.bincount(self._targets, entries, count * rows * columns)
+        return totals.astype(float, copy=False).reshape(self._shape)
 
 
 def multiplier(matrix: Any, columns: int, is_symmetric: bool) -> Callable[[Array], Array]:

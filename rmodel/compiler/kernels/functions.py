@@ -60,6 +60,7 @@ class GeneratedFunctions:
 
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
+        fast.keep_freed_memory()
         with _collector_paused():
             structure, self.leaves = separate(graph)
         self.program = program_for(structure)

@@ -52,7 +52,7 @@ def summed(a: Node, axis: int | None) -> Node:
         if axis is None and (sampled := _sampled(body)) is not None:
             return batch_summed(sampled)
         if axis is None and body.op is MULTIPLY and body.args[0].shape == body.args[1].shape and not body.is_complex:
-            return inner_product(*body.args)
+            return inner_product(body.args[0], body.args[1])
         plain = body.op is not CHAIN and compact(body) is body and not is_structured(body) and not body.is_sparse
         if plain and (axis is None or body.batch is not None):
             return sum_(body, axis)

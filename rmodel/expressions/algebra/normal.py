@@ -202,7 +202,7 @@ def simplify(roots: Sequence[Node], keep: Iterable[Node] = ()) -> list[Node]:
 
     The expressions in `keep`, such as those that have names, are left whole.
     """
-    stand_ins = {}
+    stand_ins: dict[Node, Node] = {}
     for node in keep:
         if node.args and node not in stand_ins:
             normal, mirror = Normaliser()([node, adjoint(node)])

@@ -127,7 +127,7 @@ def _plain_sum(terms: list[Term]) -> Node:
 def _merge_pads(terms: list[Term]) -> list[Term]:
     """Blocks of one matrix are assembled together."""
     pads: dict[Shape, list[Term]] = {}
-    others = []
+    others: list[Term] = []
     for term in terms:
         (pads.setdefault(term[1].shape, []) if term[1].op is PAD else others).append(term)
     for group in pads.values():
