@@ -1,0 +1,1 @@
+"""NumPy's conventions, laid over the expression graph."""

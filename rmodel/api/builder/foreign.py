@@ -1,0 +1,156 @@
+"""What NumPy's and pandas' own operations do with an expression."""
+
+from __future__ import annotations
+
+import operator
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from inspect import signature
+from typing import Any
+
+import numpy as np
+
+from rmodel.api.builder.expression import Expression, as_term, times
+from rmodel.api.builder.functions import BUILDER_FUNCTIONS
+from rmodel.errors import ModelError, ShapeError
+
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "divide": operator.truediv,
+    "power": operator.pow,
+    "matmul": operator.matmul,
+    "negative": operator.neg,
+    "positive": operator.pos,
+    "absolute": operator.abs,
+    "fabs": operator.abs,
+    "equal": operator.eq,
+    "not_equal": operator.ne,
+    "less": operator.lt,
+    "less_equal": operator.le,
+    "greater": operator.gt,
+    "greater_equal": operator.ge,
+    "conjugate": Expression.conj,
+    "square": lambda x: x**2,
+    "reciprocal": lambda x: 1 / x,
+    "remainder": BUILDER_FUNCTIONS["mod"],
+    "arctan2": BUILDER_FUNCTIONS["atan2"],
+}
+
+# These mean the same in NumPy and here.
+_SAME = (
+    *("sum", "mean", "prod", "argmax", "argmin", "reshape", "transpose", "size", "real", "imag", "angle", "where"),
+    *("kron", "cross", "outer", "concatenate", "stack", "hstack", "vstack", "det", "inv", "matrix_power"),
+)
+
+
+def call_ufunc(ufunc: np.ufunc, method: str, args: Sequence[Any], keywords: Mapping[str, Any]) -> Any:
+    name = ufunc.__name__
+    if "out" in keywords:
+        raise ModelError("an expression cannot be stored in an array", "Write a = a + x in place of a += x.")
+    if method == "__call__" and not keywords:
+        if name == "multiply":
+            return times(*args)
+        if name in _OPERATORS:
+            return _OPERATORS[name](*map(_expression, args))
+        if name in BUILDER_FUNCTIONS:
+            return BUILDER_FUNCTIONS[name](*args)
+    raise _unsupported(name if method == "__call__" else f"{name}.{method}")
+
+
+def call_function(function: Callable[..., Any], args: Sequence[Any], keywords: Mapping[str, Any]) -> Any:
+    name = function.__name__
+    ours = BUILDER_FUNCTIONS[name] if name in _SAME else _FUNCTIONS.get(name)
+    if function is np.linalg.trace:
+        ours = BUILDER_FUNCTIONS["trace"]
+    if ours is None:
+        raise _unsupported(name)
+    try:
+        signature(ours).bind(*args, **keywords)
+    except TypeError:
+        raise _unsupported(f"{name} with these arguments") from None
+    return ours(*args, **keywords)
+
+
+def let_pandas_defer() -> None:
+    """pandas leaves every operator but `@` to an object of higher priority. Make it leave that one too, to us alone."""
+    pandas = sys.modules.get("pandas")
+    for table in (pandas.DataFrame, pandas.Series) if pandas else ():
+        if not hasattr(table.__matmul__, "defers_to_expressions"):
+            table.__matmul__ = _deferring(table.__matmul__)
+
+
+def _deferring(product: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    @wraps(product)
+    def deferring(self: Any, other: Any) -> Any:
+        return NotImplemented if isinstance(other, Expression) else product(self, other)
+
+    vars(deferring)["defers_to_expressions"] = True
+    return deferring
+
+
+def _expression(value: Any) -> Expression:
+    return Expression(as_term(value))
+
+
+def _unsupported(what: str) -> ModelError:
+    return ModelError(
+        f"NumPy's {what} cannot be applied to an expression",
+        "Write it with rmodel's functions, or with autograd.numpy inside rm.function.",
+    )
+
+
+def _on_one_matrix(name: str, ours: Callable[[Any], Any], ndims: tuple[int, ...] = (2,)) -> Callable[[Any], Any]:
+    """On three axes, NumPy's takes the first two where ours takes the last two."""
+
+    def function(a: Expression) -> Any:
+        if a.ndim not in ndims:
+            remedy = "rm.trace and rm.diag work on each matrix of a stack."
+            raise ShapeError(f"NumPy's {name} needs a matrix here, not the shape {a.shape}", remedy)
+        return ours(a)
+
+    return function
+
+
+def _dot(a: Any, b: Any) -> Any:
+    left, right = _expression(a), _expression(b)
+    if right.ndim > 2:
+        raise _unsupported("dot with a stack of matrices")
+    return left @ right if left.ndim and right.ndim else left * right
+
+
+def _norm(x: Expression, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    if ord not in (None, "fro") and (x.ndim if axis is None else np.size(axis)) > 1:
+        raise ShapeError(
+            f"NumPy's norm of order {ord} of a matrix is an operator norm, which is not supported",
+            "rm.norm(X, 1) and rm.norm(X, np.inf) go over all entries.",
+        )
+    return BUILDER_FUNCTIONS["norm"](x, ord, axis, keepdims=keepdims)
+
+
+def _largest(x: Expression, axis: Any = None, *, keepdims: bool = False) -> Expression:
+    return x.max(axis, keepdims=keepdims)
+
+
+def _smallest(x: Expression, axis: Any = None, *, keepdims: bool = False) -> Expression:
+    return x.min(axis, keepdims=keepdims)
+
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "shape": lambda x: x.shape,
+    "ndim": lambda x: x.ndim,
+    "ravel": Expression.ravel,
+    "matrix_transpose": lambda x: x.mT,
+    "max": _largest,
+    "amax": _largest,
+    "min": _smallest,
+    "amin": _smallest,
+    "dot": _dot,
+    "vdot": lambda a, b: BUILDER_FUNCTIONS["dot"](_expression(a).ravel(), _expression(b).ravel()),
+    "norm": _norm,
+    "solve": BUILDER_FUNCTIONS["linsolve"],
+    "trace": _on_one_matrix("trace", BUILDER_FUNCTIONS["trace"]),
+    "diag": _on_one_matrix("diag", BUILDER_FUNCTIONS["diag"], (1, 2)),
+    "diagonal": _on_one_matrix("diagonal", BUILDER_FUNCTIONS["diag"]),
+}

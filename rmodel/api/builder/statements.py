@@ -1,0 +1,235 @@
+"""What has been added to a model so far, and the formulation that it makes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
+
+import numpy as np
+
+from rmodel import expressions as graph
+from rmodel.api.builder.constants import constant
+from rmodel.api.builder.expression import Condition, Expression, as_term
+from rmodel.api.builder.foreign import let_pandas_defer
+from rmodel.api.builder.term import BATCH, Term, aligned, node_shape, usual_slots, whole_number
+from rmodel.api.inputs import Inputs
+from rmodel.api.settings import did_you_mean
+from rmodel.api.starts import dense_start
+from rmodel.arrays import Shape
+from rmodel.errors import DataError, ModelError, ShapeError
+from rmodel.expressions import Node
+from rmodel.formulation import Comparison, Constraint, Formulation, Objective, Relation, Report, Variable
+from rmodel.language import check_formulation
+from rmodel.limits import UNKNOWNS
+from rmodel.manifolds import Manifold, from_pymanopt
+
+
+@dataclass(frozen=True)
+class _Parameter:
+    term: Term
+    has_value: bool
+
+
+@dataclass
+class Statements:
+    variables: dict[str, Variable] = field(default_factory=dict)
+    parameters: dict[str, _Parameter] = field(default_factory=dict)
+    reports: dict[str, Report] = field(default_factory=dict)
+    objective: Objective | None = None
+    constraints: dict[str, Constraint] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    _own: set[Node] = field(default_factory=set)
+    """The nodes known to hold nothing of another model, so that each is looked at once."""
+
+    def add_variable(self, name: str, space: Any, count: int | None, init: Any) -> Expression:
+        self._claim(name)
+        manifold = _manifold(space)
+        slots = usual_slots(manifold.shape)
+        if count is not None:
+            if whole_number(count, "count") < 1 or BATCH in slots:
+                raise ShapeError(f"cannot make a family of {count} members on {manifold}", "Give a count of 1 or more.")
+            manifold, slots = manifold.family(int(count)), (BATCH, *slots)
+        UNKNOWNS.check(manifold.size, f"the variable {name}")
+        node = graph.variable(name, node_shape(manifold.shape, slots), manifold.is_complex)
+        self.variables[name] = Variable(name, node, manifold, None if init is None else dense_start(name, init))
+        self._own.add(node)
+        let_pandas_defer()
+        return Expression(Term(node, manifold.shape, slots))
+
+    def add_parameter(self, name: str, value: Any, shape: int | Sequence[int] | None) -> Expression:
+        self._claim(name)
+        if shape is not None:
+            shape = tuple(whole_number(size, "a size") for size in (shape if isinstance(shape, Sequence) else [shape]))
+        if value is not None:
+            term = constant(value, name, self.notes)
+            term = term if shape is None else _fitted(name, term, shape)
+        elif shape is None or min(shape, default=1) < 1:
+            raise DataError(
+                f"{name} needs a value or a shape", f'Write model.param("{name}", shape=(m, n)), or shape=().'
+            )
+        else:
+            term = Term.usual(graph.data(np.broadcast_to(0.0, shape), name), shape)
+        self.parameters[name] = _Parameter(term, value is not None)
+        self._own.add(term.node)
+        return Expression(term)
+
+    def set_objective(self, expression: Any, maximize: bool) -> None:
+        if self.objective is not None:
+            raise ModelError("the model already has an objective", "Add the terms up, or make a new Model.")
+        if isinstance(expression, Condition):
+            raise ModelError("the objective is a comparison", "Give constraints to model.subject_to.")
+        if callable(expression):
+            raise ModelError("the objective is a function, not an expression", "Apply it: f(x), or rm.function(f)(x).")
+        term = as_term(expression)
+        if term.size != 1:
+            raise ShapeError(
+                f"the objective has the shape {term.shape}, but must be a scalar", "Use rm.sum or rm.sumsq."
+            )
+        if term.node.is_complex:
+            raise ShapeError("the objective is complex", "Take rm.real(...) or abs(...) of it.")
+        self.objective = Objective(self._adopted(graph.view(term.node, ())), maximize)
+
+    def add_constraints(self, given: Iterable[Any], name: str | None) -> None:
+        parts = [self._link(condition) for condition in _conditions(given)]
+        if name is None:
+            for link, shape in parts:
+                position = len(self.constraints) + 1
+                while f"c{position}" in self.constraints:
+                    position += 1
+                self.constraints[f"c{position}"] = Constraint(f"c{position}", (link,), shape)
+        elif parts:
+            _check_name(name)
+            if name in self.constraints:
+                raise ModelError(f"the model already has a constraint named {name}", "Choose another name.")
+            self.constraints[name] = _joined(name, parts)
+
+    def add_report(self, name: str, expression: Any) -> None:
+        self._claim(name)
+        term = as_term(expression)
+        self.reports[name] = Report(name, self._adopted(term.node), term.shape)
+
+    def formulation(self, inputs: Inputs) -> Formulation:
+        if not self.variables:
+            raise ModelError("the model has no variable", 'Add one: x = model.var("x", rm.Sphere(3)).')
+        given = self._given(inputs)
+        formulation = Formulation(
+            tuple(self.variables.values()),
+            self.objective,
+            tuple(self.constraints.values()),
+            tuple(self.reports.values()),
+            {name: given.get(p.term.node, p.term.node) for name, p in self.parameters.items()},
+            notes=tuple(self.notes),
+        )
+        formulation = _substituted(formulation, given) if given else formulation
+        check_formulation(formulation)
+        return formulation
+
+    def _given(self, inputs: Inputs) -> dict[Node, Node]:
+        for name in inputs.values.keys() - self.parameters.keys() - inputs.optional:
+            remedy = did_you_mean(name, self.parameters) or f'Declare it with model.param("{name}", value).'
+            raise DataError(f"data is given for {name}, which is not a parameter of the model", remedy)
+        given = {}
+        for name, parameter in self.parameters.items():
+            old = parameter.term
+            if name in inputs.values:
+                value = inputs.values[name]
+                new = _fitted(name, constant(value * (1 + 0j) if old.node.is_complex else value, name), old.shape)
+                if new.node.is_complex and not old.node.is_complex:
+                    raise DataError(
+                        f"{name} is complex, but the model was built for real {name}",
+                        "Declare it with a complex value.",
+                    )
+                given[old.node] = new.node
+            elif not parameter.has_value:
+                raise DataError(f"{name} has no value", f'Give it one: model.solve(data={{"{name}": ...}}).')
+        return given
+
+    def _link(self, condition: Condition) -> tuple[Comparison, Shape]:
+        if condition.relation not in ("==", "<=", ">="):
+            raise ModelError(
+                f"a constraint cannot use {condition.relation}", "Use <=, >= or ==, with a margin if need be."
+            )
+        (left, right), shape, _ = aligned([condition.left, condition.right])
+        return Comparison(self._adopted(left), cast(Relation, condition.relation), self._adopted(right)), shape
+
+    def _adopted(self, node: Node) -> Node:
+        new = graph.walk([node], self._own)
+        if stranger := next((part.name for part in new if part.name is not None), None):
+            raise ModelError(f"{stranger} belongs to another model", "Make it anew with this model's var or param.")
+        self._own.update(new)
+        return node
+
+    def _claim(self, name: str) -> None:
+        _check_name(name)
+        if name in self.variables or name in self.parameters or name in self.reports:
+            raise ModelError(f"the model already has something named {name}", "Choose another name.")
+
+
+def _check_name(name: Any) -> None:
+    if not isinstance(name, str) or not name.strip():
+        raise ModelError(f"a name must be text, not {name!r}", 'The name comes first: model.var("x", rm.Sphere(3)).')
+
+
+def _manifold(space: Any) -> Manifold:
+    if isinstance(space, Manifold):
+        return space
+    if hasattr(space, "random_point") and not isinstance(space, type):
+        return from_pymanopt(space)
+    if callable(space) and getattr(space, "__name__", "") in ("R", "C"):
+        return space()
+    raise ModelError(
+        f"{getattr(space, '__name__', None) or repr(space)} is not a manifold",
+        "Give one with its sizes, such as rm.R(3) or rm.Stiefel(5, 2), or a pymanopt manifold.",
+    )
+
+
+def _fitted(name: str, term: Term, shape: Shape) -> Term:
+    """A vector may come as a row or a column."""
+    if [size for size in term.shape if size != 1] != [size for size in shape if size != 1]:
+        remedy = "Is it transposed?" if term.shape[::-1] == shape else "For other sizes, build the model anew."
+        raise DataError(f"{name} has the shape {term.shape}, but the model needs {shape}", remedy)
+    return term if term.shape == shape else constant(np.reshape(graph.evaluate([term.node])[0], shape), name)
+
+
+def _conditions(given: Iterable[Any]) -> Iterator[Condition]:
+    for item in given:
+        if isinstance(item, Condition):
+            yield item
+        elif isinstance(item, list | tuple | Iterator):
+            yield from _conditions(item)
+        elif isinstance(item, str):
+            raise ModelError(
+                f"{item!r} is text, not a constraint", "Write subject_to(x >= 0, name=...), or use rm.parse."
+            )
+        else:
+            kind = "an expression" if isinstance(item, Expression) else f"of type {type(item).__name__}"
+            raise ModelError(
+                f"a constraint must compare expressions, but this is {kind}",
+                "Write it with <=, >= or ==, and with a variable of the model on one side.",
+            )
+
+
+def _joined(name: str, parts: list[tuple[Comparison, Shape]]) -> Constraint:
+    links, shapes = zip(*parts, strict=True)
+    if len(set(shapes)) > 1:
+        raise ShapeError(f"the constraints named {name} differ in shape", "Give each shape a name of its own.")
+    return Constraint(name, links, shapes[0])
+
+
+def _substituted(formulation: Formulation, given: Mapping[Node, Node]) -> Formulation:
+    done = dict(given)
+
+    def new(node: Node) -> Node:
+        return graph.transform([node], graph.rebuild, done)[0]
+
+    objective = formulation.objective
+    return replace(
+        formulation,
+        objective=objective and replace(objective, node=new(objective.node)),
+        constraints=tuple(
+            replace(c, links=tuple(Comparison(new(link.left), link.relation, new(link.right)) for link in c.links))
+            for c in formulation.constraints
+        ),
+        reports=tuple(replace(report, node=new(report.node)) for report in formulation.reports),
+    )

@@ -1,0 +1,162 @@
+"""A model, read from text or built in Python, and the calls that run it."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rmodel.api.inputs import DataLike, FilePath, Inputs
+from rmodel.api.pipeline import UserCallback, memory_guard, solve_formulation
+from rmodel.api.settings import Settings
+from rmodel.api.starts import Initial, InitLike
+from rmodel.errors import ModelError
+from rmodel.formulation import Formulation
+from rmodel.language import Source, bind, parse_file, parse_text
+from rmodel.result import Result
+
+if TYPE_CHECKING:
+    import pymanopt
+
+    from rmodel.api.builder.expression import Expression
+    from rmodel.api.builder.statements import Statements
+
+
+def load(path: FilePath) -> Model:
+    """The model in a file."""
+    began = time.perf_counter()
+    if not isinstance(path, str | os.PathLike) or "\n" in os.fspath(path):
+        raise ModelError("load takes the path of a model file", "For the text of a model, use rm.parse.")
+    with memory_guard():
+        return Model._of_source(parse_file(path), began)
+
+
+def parse(text: str, *, name: str = "<model>") -> Model:
+    """The model that a text states. Messages call it by `name`, and its `load` paths start in the current folder."""
+    began = time.perf_counter()
+    if not isinstance(text, str) or (text.endswith(".rmod") and len(text.split()) == 1):
+        raise ModelError("parse takes the text of a model", "For a file, use rm.load.")
+    with memory_guard():
+        return Model._of_source(parse_text(text, file=name, folder=Path.cwd()), began)
+
+
+class Model:
+    """An optimization problem. `Model()` is an empty one to build; `load` and `parse` give one from text."""
+
+    def __init__(self) -> None:
+        self._source: Source | None = None
+        self._statements: Statements | None = None
+        self._parse_seconds = 0.0
+
+    @classmethod
+    def _of_source(cls, source: Source, began: float) -> Model:
+        model = cls()
+        model._source, model._parse_seconds = source, time.perf_counter() - began
+        return model
+
+    @property
+    def _built(self) -> Statements:
+        from rmodel.api.builder.statements import Statements
+
+        if self._source is not None:
+            raise ModelError(
+                "a model that was read from text cannot be added to",
+                "Add to its text, or give values to solve(data=...).",
+            )
+        self._statements = self._statements or Statements()
+        return self._statements
+
+    def var(self, name: str, manifold: Any, *, count: int | None = None, init: Any = None) -> Expression:
+        """A variable on one of our manifolds or pymanopt's. With `count`, a family whose first axis numbers them."""
+        return self._built.add_variable(name, manifold, count, init)
+
+    def param(self, name: str, value: Any = None, *, shape: int | Sequence[int] | None = None) -> Expression:
+        """Named data, which `solve(data=...)` can replace with other values of the same shape."""
+        return self._built.add_parameter(name, value, shape)
+
+    def minimize(self, objective: Any) -> None:
+        self._built.set_objective(objective, maximize=False)
+
+    def maximize(self, objective: Any) -> None:
+        self._built.set_objective(objective, maximize=True)
+
+    minimise, maximise = minimize, maximize
+
+    def subject_to(self, *constraints: Any, name: str | None = None) -> None:
+        """Add comparisons, or lists of them. Several under one name have their multipliers stacked."""
+        self._built.add_constraints(constraints, name)
+
+    def report(self, name: str, expression: Any) -> None:
+        """A value to compute at the solution, where `argmax`, `sign` and `round` are allowed."""
+        self._built.add_report(name, expression)
+
+    def solve(
+        self,
+        data: DataLike = None,
+        *,
+        init: InitLike = None,
+        solver: str = "auto",
+        smoothing: str = "lqh",
+        subsolver: str = "auto",
+        preset: str = "default",
+        diff: str = "symbolic",
+        recognize_manifolds: bool = True,
+        seed: int = 0,
+        starts: int = 1,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        tol: float = 1e-6,
+        time_limit: float | None = None,
+        max_iterations: int | None = None,
+        certify: bool = False,
+        callback: UserCallback | None = None,
+        **unknown: Any,
+    ) -> Result:
+        """Solve the model. The keywords mirror the flags of `rmodel solve`.
+
+        `data` maps names to arrays, numbers or files. `init` maps variables to their starts, or is an earlier result.
+        `callback` gets each outer `Iterate`, and stops the run by returning true. Bad input raises a `ModelError`; a
+        run that does not converge, is interrupted or runs out of time returns its best point.
+        """
+        began = time.perf_counter() - self._parse_seconds
+        settings = Settings.from_keywords(
+            {"solver": solver, "smoothing": smoothing, "subsolver": subsolver, "preset": preset, "diff": diff}
+            | {"seed": seed, "starts": starts, "jobs": jobs, "scheduler": scheduler, "tol": tol, "certify": certify}
+            | {"time_limit": time_limit, "max_iterations": max_iterations, "recognize_manifolds": recognize_manifolds}
+            | unknown
+        )
+        with memory_guard():
+            return solve_formulation(self.formulation(data), settings, Initial.of(init), callback, began)
+
+    def to_rmod(self, data: DataLike = None) -> str:
+        """The model as text that `parse` reads back. A built model, or one given `data`, has its data written in."""
+        from rmodel.language import write_rmod
+
+        if self._source is not None and data is None:
+            return self._source.text
+        return write_rmod(self.formulation(data))
+
+    def to_pymanopt(self, data: DataLike = None) -> pymanopt.Problem:
+        """A pymanopt problem with our derivatives, for a smooth model without constraints."""
+        from rmodel.api.pymanopt_export import pymanopt_problem
+
+        return pymanopt_problem(self.formulation(Inputs.of(data).copied()))
+
+    def formulation(self, data: DataLike = None) -> Formulation:
+        """The model with its data bound, for the compiler and the views. It may differ between releases."""
+        with memory_guard():
+            inputs = Inputs.of(data)
+            if self._source is None:
+                formulation = self._built.formulation(inputs)
+            else:
+                formulation = bind(self._source, inputs.values, optional=inputs.optional)
+        return replace(formulation, notes=(*inputs.notes_for(formulation.parameters), *formulation.notes))
+
+    def __repr__(self) -> str:
+        if self._source is not None:
+            return f"<Model from {self._source.file}>"
+        built = self._built
+        return f"<Model in {', '.join(built.variables) or 'no variables'}; constraints: {len(built.constraints)}>"

@@ -1,0 +1,76 @@
+"""`rmodel solve`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from rmodel.cli import options, streams
+from rmodel.cli.exits import Exit
+from rmodel.status import Status, StopReason
+
+_COLOURS = {Status.CONVERGED: "green", Status.INFEASIBLE: "red", Status.UNBOUNDED: "red"}
+
+Output = Annotated[
+    str | None, typer.Option("--output", "-o", metavar="FILE", help="Save the result as .json, .npz, .mat or .csv.")
+]
+
+
+def solve(
+    context: typer.Context,
+    model: options.ModelFile,
+    data: options.Data = None,
+    set_: options.Set = None,
+    init: options.Init = None,
+    solver: options.Solver = "auto",
+    smoothing: options.Smoothing = "lqh",
+    subsolver: options.Subsolver = "auto",
+    preset: options.Preset = "default",
+    diff: options.Diff = "symbolic",
+    recognize_manifolds: options.Recognize = True,
+    seed: options.Seed = 0,
+    starts: options.Starts = 1,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    tol: options.Tol = 1e-6,
+    time_limit: options.TimeLimit = None,
+    max_iterations: options.MaxIterations = None,
+    certify: options.Certify = False,
+    json: options.Json = False,
+    output: Output = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Solve a model.
+
+    The exit status is 0 if it converged, 1 for any other result, 2 for bad input and 130 after Ctrl-C.
+    """
+    from rmodel.cli.loading import load_initial, load_inputs, load_model
+    from rmodel.data import check_destination, write_result
+    from rmodel.views.terminal import summary
+    from rmodel.views.terminal_progress import solve_progress
+
+    keywords = options.solver_keywords(context)
+    if output is not None:
+        check_destination(output)
+    with solve_progress(shown=not quiet and streams.is_terminal(sys.stderr)) as callback:
+        result = load_model(model).solve(
+            load_inputs(data, set_), init=load_initial(init), callback=callback, **keywords
+        )
+
+    try:
+        if output is not None:
+            write_result(result, output)
+    finally:
+        # A disk that has filled up meanwhile must not cost the answer.
+        if not quiet:
+            streams.tell_notes(result.notes)
+        if json:
+            streams.show(result.to_json())
+        elif not quiet:
+            streams.show(summary(result), colour=_COLOURS.get(result.status, "yellow"))
+    if output is not None and not quiet:
+        streams.tell(f"Saved to {output}")
+
+    if result.stop_reason == StopReason.INTERRUPTED:
+        raise typer.Exit(Exit.INTERRUPTED)
+    raise typer.Exit(Exit.OK if result.status == Status.CONVERGED else Exit.NOT_CONVERGED)

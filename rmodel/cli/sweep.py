@@ -1,0 +1,56 @@
+"""`rmodel sweep`."""
+
+from typing import Annotated
+
+import typer
+
+from rmodel.cli import options
+
+Grid = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUES", help="Values to try: k=2,3,4 or k=2:8 or w=0:0.25:1. Repeatable."),
+]
+Seeds = Annotated[str, typer.Option("--seed", "--seeds", metavar="SEEDS", help="Seeds to try: 0,1,2 or 0:9.")]
+Output = Annotated[
+    str | None, typer.Option("--output", "-o", metavar="FILE", help="A .csv table, saved as the rows finish.")
+]
+
+
+def sweep(
+    context: typer.Context,
+    model: options.ModelFile,
+    set_: Grid = None,
+    seeds: Seeds = "0",
+    output: Output = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    data: options.Data = None,
+    init: options.Init = None,
+    solver: options.Solver = "auto",
+    smoothing: options.Smoothing = "lqh",
+    subsolver: options.Subsolver = "auto",
+    preset: options.Preset = "default",
+    diff: options.Diff = "symbolic",
+    recognize_manifolds: options.Recognize = True,
+    starts: options.Starts = 1,
+    tol: options.Tol = 1e-6,
+    time_limit: options.TimeLimit = None,
+    max_iterations: options.MaxIterations = None,
+    certify: options.Certify = False,
+    json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Solve a model over a grid of parameters and seeds.
+
+    Limits apply to each point. The exit status is 0 only if every point converged.
+    """
+    from rmodel.cli.loading import load_initial, load_inputs, load_model
+    from rmodel.cli.sweep_grid import grid
+    from rmodel.cli.sweep_run import SweepTask, run_sweep
+    from rmodel.cli.sweep_table import SweepTable
+
+    keywords = options.solver_keywords(context) | {"jobs": 1, "scheduler": None}
+    points = grid(set_ or (), seeds)
+    table = SweepTable(output)
+    task = SweepTask(load_model(model), load_inputs(data, None), load_initial(init), keywords)
+    raise typer.Exit(run_sweep(task, points, table, jobs, scheduler, as_json=json, quiet=quiet))

@@ -1,0 +1,117 @@
+"""Solving the points of a sweep, so that no failure or interruption loses a finished row."""
+
+from __future__ import annotations
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from rmodel.api.inputs import Inputs
+from rmodel.api.model import Model
+from rmodel.api.pipeline import memory_guard
+from rmodel.api.starts import Initial
+from rmodel.cli import streams
+from rmodel.cli.exits import Exit
+from rmodel.cli.sweep_grid import GridPoint
+from rmodel.cli.sweep_table import Row, SweepTable
+from rmodel.errors import ModelError
+from rmodel.solvers.parallel import unordered_map
+from rmodel.solvers.threads import one_blas_thread
+from rmodel.status import Status, StopReason
+from rmodel.views.terminal_progress import live_line
+from rmodel.views.terminal_text import counted
+
+_MOST_ERRORS_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class SweepTask:
+    model: Model
+    inputs: Inputs
+    initial: Initial
+    keywords: dict[str, Any]
+
+    def __call__(self, point: GridPoint) -> Row:
+        try:
+            inputs = self.inputs
+            for name, value in point.values.items():
+                inputs = inputs.with_value(name, value)
+            # One thread everywhere makes the table the same for any number of jobs.
+            with one_blas_thread():
+                return Row.solved(point, self.model.solve(inputs, init=self.initial, seed=point.seed, **self.keywords))
+        except ModelError as error:
+            return Row.failed(point, error.with_traceback(None))
+        except Exception as error:
+            return Row.failed(point, ModelError(f"internal error: {type(error).__name__}: {error}"))
+
+
+def run_sweep(
+    task: SweepTask,
+    points: list[GridPoint],
+    table: SweepTable,
+    jobs: int,
+    scheduler: str | None,
+    *,
+    as_json: bool,
+    quiet: bool,
+) -> Exit:
+    shown = not quiet and streams.is_terminal(sys.stderr)
+    try:
+        with (
+            _termination_as_interrupt(),
+            live_line(f"0 of {len(points)} points", shown) as update,
+            memory_guard(),
+            unordered_map(task, points, min(jobs, len(points)), scheduler) as rows,
+        ):
+            for row in rows:
+                if row.figures["stop_reason"] == StopReason.INTERRUPTED:
+                    break
+                table.add(row)
+                update(f"{len(table)} of {len(points)} points")
+    except KeyboardInterrupt:
+        pass
+    finally:
+        saved = table.save()
+
+    errors = [row.error for row in table.rows if row.error]
+    if len(errors) == len(points):
+        raise errors[0]
+    if as_json:
+        streams.show(table.to_json())
+    elif not quiet and len(table):
+        streams.show(table.to_text())
+    _tell_errors(table)
+    if len(table) < len(points):
+        streams.tell(f"Interrupted after {len(table)} of {len(points)} points.")
+    if saved and not quiet:
+        streams.tell(f"Saved {counted(len(table), 'row')} to {table.path}")
+    if len(table) < len(points):
+        return Exit.INTERRUPTED
+    return Exit.OK if all(row.figures["status"] == Status.CONVERGED for row in table.rows) else Exit.NOT_CONVERGED
+
+
+def _tell_errors(table: SweepTable) -> None:
+    first_places: dict[str, GridPoint] = {}
+    for row in table.rows:
+        if row.error:
+            first_places.setdefault(str(row.error), row.point)
+    for error, point in list(first_places.items())[:_MOST_ERRORS_SHOWN]:
+        place = ", ".join(f"{name}={label}" for name, label in {**point.labels, "seed": point.seed}.items())
+        streams.tell(f"error at {place}: {error}")
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Batch systems end a job with SIGTERM, which would otherwise leave the workers running."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)

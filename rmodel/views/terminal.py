@@ -1,0 +1,100 @@
+"""A result as a short summary, with its verdict in plain words."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from rmodel.result import Result
+from rmodel.status import Status, StopReason
+from rmodel.views.terminal_text import array_lines, counted, duration, number, residual, table
+
+_MOST_NAMES = 12
+_MOST_OPTIMA = 6
+
+_VERDICTS = {
+    Status.CONVERGED: "the point satisfies the first-order optimality conditions",
+    Status.FEASIBLE: "the point is feasible, but was not shown to be optimal",
+    Status.INFEASIBLE: "no point that meets the constraints was found, though one may exist elsewhere",
+    Status.UNBOUNDED: "the objective appears to improve without limit",
+    Status.UNFINISHED: "the run ended before it met the constraints",
+}
+_STOPS = {
+    StopReason.STALLED: "The solver could make no more progress. Try --starts, another --solver or a looser --tol.",
+    StopReason.ITERATION_LIMIT: "The iteration limit was reached. Raise --max-iterations to go on.",
+    StopReason.TIME_LIMIT: "The time limit was reached. This is the best point so far.",
+    StopReason.INTERRUPTED: "The run was interrupted. This is the best point so far.",
+    StopReason.NUMERICAL_ERROR: "The solver met values that are not finite. Check the model's domain and scale.",
+}
+_SECOND_ORDER = {
+    "sufficient": "The second-order sufficient condition holds: the point is a strict local optimum.",
+    "necessary": "The second-order necessary condition holds, but some direction is flat.",
+    "weak": "Only the weak second-order necessary condition was shown.",
+    "violated": "A second-order necessary condition fails: the point is not a local optimum.",
+    "unknown": "The second-order conditions could not be decided.",
+}
+
+
+def summary(result: Result) -> str:
+    sections = [
+        [f"{result.status}: {verdict(result)}", *_why_it_stopped(result)],
+        _figures(result),
+        _values("Variables", result.variables),
+        _values("Reports", result.reports),
+        _optima(result),
+        _certificate(result.certificate),
+    ]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def verdict(result: Result) -> str:
+    """What the status says about the point, and no more."""
+    return _VERDICTS[result.status]
+
+
+def _why_it_stopped(result: Result) -> list[str]:
+    cut_short = result.stop_reason in (StopReason.TIME_LIMIT, StopReason.INTERRUPTED)
+    undecided = result.status in (Status.FEASIBLE, Status.UNFINISHED)
+    return [_STOPS[result.stop_reason]] if result.stop_reason in _STOPS and (cut_short or undecided) else []
+
+
+def _figures(result: Result) -> list[str]:
+    run = f"{result.solver}, {counted(result.iterations, 'iteration')}, {duration(result.seconds)}"
+    return table(
+        [
+            ("objective", number(result.objective, 10)),
+            ("max violation", residual(result.max_violation)),
+            ("stationarity", residual(result.stationarity)),
+            ("complementarity", residual(result.complementarity)),
+            ("solver", run),
+        ],
+        indent="  ",
+    )
+
+
+def _values(title: str, values: Mapping[str, Any]) -> list[str]:
+    rows = []
+    for name in list(values)[:_MOST_NAMES]:
+        first, *rest = array_lines(values[name])
+        rows += [(name, first), *(("", line) for line in rest)]
+    more = [f"  and {len(values) - _MOST_NAMES:,} more"] if len(values) > _MOST_NAMES else []
+    return [title, *table(rows, indent="  "), *more] if rows else []
+
+
+def _optima(result: Result) -> list[str]:
+    optima = result.optima or []
+    starts = sum(optimum["count"] for optimum in optima)
+    if starts < 2:
+        return []
+    rows = [(number(o["objective"], 8), str(o["status"]), str(o["count"])) for o in optima[:_MOST_OPTIMA]]
+    more = [f"  and {counted(len(optima) - _MOST_OPTIMA, 'other')}"] if len(optima) > _MOST_OPTIMA else []
+    return [f"Where {starts} starts ended", *table([("objective", "status", "starts"), *rows], "><>", "  "), *more]
+
+
+def _certificate(certificate: Mapping[str, Any] | None) -> list[str]:
+    if certificate is None:
+        return []
+    licq = {True: "holds", False: "fails"}.get(certificate["licq"], "unknown")
+    words = certificate.get("verdict") or _SECOND_ORDER[certificate["second_order"]]
+    figures = table([("LICQ", licq), ("second order", certificate["second_order"])], indent="  ")
+    return ["Certificate", *figures, f"  {words}"]
