@@ -129,7 +129,7 @@ class _Bridge:
                 if not relay.is_stopping:
                     given = zip(arguments, inputs, strict=True)
                     values = compute(*(np.array(np.frombuffer(a)) if a else np.zeros(p.nnz()) for a, p in given))
-            except Exception as error:
+            except BaseException as error:
                 relay.fail(error)
             for result, value in zip(results, values, strict=True):
                 if result:

@@ -47,14 +47,15 @@ def _as_printed(run: Run, start: Iterate) -> Iterator[Iterate]:
 
 def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
     scaling = run.scaling
-    # A multiplier of the scaled problem is about as large as an entry of the scaled objective's gradient.
-    typical = scaling.objective * scaling.gradient_size or scaling.length / math.sqrt(run.problem.manifold.size)
+    # At this strength the rows together pull about as hard as the objective.
+    pull = scaling.objective * scaling.gradient_size * math.sqrt(run.problem.manifold.size) or scaling.length
+    typical = pull / math.sqrt(max(run.problem.rows, 1))
     known = largest(scaling.scaled(iterate.multipliers))
-    descent = _Descent(run, iterate, max(T.get("rho", 0.1) * typical, 2 * known))
+    descent = _Descent(run, iterate, max(T.get("rho", 0.3) * typical, 2 * known))
     accuracy, idle = T.get("acc", 1e-2), 0
     while descent.penalty.strength < _PENALTY_RANGE * typical and idle < 3:
         gradient = objective_gradient(run, iterate)
-        scale = gradient_scale(run, iterate, gradient)
+        scale = float(np.min(gradient_scale(run, iterate, gradient)))
         wanted = max(accuracy * max(norm(gradient), scale), 0.1 * run.options.tol * scale)
         before = descent.probe
         iterate = descent.descend(wanted * scaling.objective, T.get("inner", 50))

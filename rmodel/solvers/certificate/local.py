@@ -42,8 +42,6 @@ class Local:
         self._movable = np.ones(problem.manifold.size)
         self._drop_idle_slacks(is_active)
         self.rows = np.flatnonzero(is_active)
-        self.is_weak = (~is_equality & (force <= 100 * np.maximum(room, tol)))[self.rows]
-        """Which active inequalities have a multiplier of zero, as far as the accuracy tells."""
         self._sizes = self.scaling.row_sizes[self.rows]
         self.dim = problem.manifold.dim - int(np.count_nonzero(self._movable == 0))
 
@@ -52,6 +50,9 @@ class Local:
         self._distance = largest(self.constraints(self.evaluation))
         self.least_singular_value = min(max(100 * self._distance, 1e-7), 1e-4)
         """Below this, the point's own error could hide a dependence among the constraints."""
+        error = max(largest(self.gradient) / (self.scaling.gradient_size or 1.0), self._distance, 1e-12)
+        self.is_weak = (~is_equality & (force <= 100 * np.maximum(room, min(10 * error, tol))))[self.rows]
+        """Which active inequalities have a multiplier of zero, as far as the accuracy tells."""
 
     def _drop_idle_slacks(self, is_active: Array) -> None:
         """A maximum on which nothing active depends leaves its slack free, which is no flat direction of the model."""
