@@ -89,7 +89,7 @@ class _Binder:
             self.declare_all()
             formulation = self._assemble()
         except ShapeError as error:
-            if self.inferred and error.message.startswith("cannot "):
+            if self.inferred and error.message.startswith("cannot ") and "infer" not in error.message:
                 error.remedy = f"{error.remedy or ''} (From the shapes, {self._inferred_text()}.)".strip()
             raise
         check_formulation(formulation)
@@ -98,7 +98,8 @@ class _Binder:
     def declare_all(self) -> None:
         """Build what can be built and infer what can be inferred, in turn, until everything has a size."""
         values, sizes, uses = self.translator.values, self.model.sizes, self.translator.sizes_of_uses
-        waiting = [st for st in self.model.in_order if isinstance(st, s.Param | s.Let | s.Var) and st.name not in sizes]
+        waiting: list[s.Statement] = [st for st in self.model.in_order if isinstance(st, s.Param | s.Let | s.Var)]
+        waiting = [statement for statement in waiting if statement.name not in sizes]
         while True:
             known = len(values)
             waiting = [statement for statement in waiting if not self._declare(statement)]

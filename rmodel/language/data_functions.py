@@ -32,7 +32,7 @@ DATA_FUNCTIONS = {
 def call_data_function(translator: Translator, call: s.Call) -> ex.Node:
     signature, counts = DATA_FUNCTIONS[call.name]
     options = [argument for argument in call.arguments if isinstance(argument, s.Keyword) and call.name == "load"]
-    arguments = [argument for argument in call.arguments if argument not in options]
+    arguments = [argument for argument in call.arguments if not (options and isinstance(argument, s.Keyword))]
     if len(arguments) not in counts:
         extra = f" Its options are named: {', '.join(f'{option}=' for option in _LOAD_OPTIONS)}."
         raise ShapeError(

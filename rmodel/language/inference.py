@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections import ChainMap
-from collections.abc import Collection
 
 import numpy as np
 
@@ -32,7 +31,12 @@ def infer_sizes(model: Resolved, translator: Translator) -> tuple[dict[str, int]
         inference.statement(statement)
     named = {name: value for name, size in inference.named.items() if (value := u.value_of(size))}
     uses = {use: value for use, size in inference.uses.items() if (value := u.value_of(size))}
-    return named or inference.solve_formulas(), uses
+    if named or uses:
+        return named, uses
+    if named := inference.solve_formulas() or inference.sizes_from_loops():
+        return named, {}
+    roots = {use: u.find(size) for use, size in inference.uses.items()}
+    return {}, {use: 1 for use, root in roots.items() if isinstance(root, Unknown) and root.meets_one}
 
 
 class _Inference:
@@ -47,6 +51,9 @@ class _Inference:
         """Of the members of each family."""
         self.formulas: list[tuple[s.Element, Unknown]] = []
         """Sizes such as 2n, with n unknown."""
+        self.loops: list[tuple[str, list[Size]]] = []
+        """For each `i in 1:n` with n unknown: n, and the sizes of the axes that i indexes."""
+        self._axes: ChainMap[str, list[Size]] = ChainMap()
 
     def statement(self, statement: s.Statement) -> None:
         name, known = statement.name, self.translator.values.get(statement.name)
@@ -75,10 +82,18 @@ class _Inference:
             if len(names) == 1 and (target := u.value_of(size)):
                 (name,) = names
                 guesses = range(1, limits.ARRAY_ENTRIES.most)
-                found = 1 + bisect_left(guesses, target, key=lambda guess: self._value_if(formula, name, guess))
+                found = 1 + bisect_left(guesses, float(target), key=lambda guess: self._value_if(formula, name, guess))
                 if self._value_if(formula, name, found) == target:
                     return {name: found}
         return {}
+
+    def sizes_from_loops(self) -> dict[str, int]:
+        """In `x[i] - a[i] for i in 1:n`, where x has n entries, so has a."""
+        lengths: dict[str, set[int]] = {}
+        for name, axes in self.loops:
+            if any(u.find(axis) is u.find(self.named[name]) for axis in axes):
+                lengths.setdefault(name, set()).update(filter(None, map(u.value_of, axes)))
+        return {name: values.pop() for name, values in lengths.items() if len(values) == 1}
 
     def _value_if(self, formula: s.Element, name: str, guess: int) -> float:
         self.translator.values[name] = ex.number(guess)
@@ -94,9 +109,8 @@ class _Inference:
         rows, columns = [*value_shape(variable.manifold.name, sizes), UNIT, UNIT][:2]
         self.outlines[variable.name] = rows, columns
         start = self._outline(variable.body)
-        if variable.members:
-            assert isinstance(variable.members, s.Range)
-            self.counts[variable.name] = count = self._size(variable.members.operands[-1])
+        if last := s.count_from_one(variable.members):
+            self.counts[variable.name] = count = self._size(last)
             # The start is one member, or has a row or a block of rows for each.
             if columns == UNIT and (rows == UNIT or not u.length(start)):
                 rows, columns = count, rows
@@ -116,23 +130,22 @@ class _Inference:
         if isinstance(element, s.Name) and element.name in self.named:
             return self.named[element.name]
         if (value := self._integer(element)) is not None:
-            return UNIT if value == 1 and isinstance(element, s.Number) else value
+            return value
         self.formulas.append((element, Unknown()))
         return self.formulas[-1][1]
 
     def _node(self, element: s.Element) -> ex.Node | None:
         """None if it cannot be built yet. A fault in it is reported when the graph is built."""
-        if self._uses_any(element, self.outlines.maps[:-1]):
+        if self._uses_an_index(element):
             return None
         try:
             return self.translator.node(element)
         except (NotYetKnown, ModelError):
             return None
 
-    @staticmethod
-    def _uses_any(element: s.Element, loops: Collection[Collection[str]]) -> bool:
-        names = (part.name for part in s.walk([element] if loops else []) if isinstance(part, s.Name))
-        return any(name in indices for name in names for indices in loops)
+    def _uses_an_index(self, element: s.Element) -> bool:
+        parts = s.walk([element] if self._axes else [])
+        return any(isinstance(part, s.Name) and part.name in self._axes for part in parts)
 
     def _integer(self, element: s.Element) -> int | None:
         try:
@@ -183,10 +196,14 @@ class _Inference:
 
     def _generator(self, term: s.Element, loops: list[s.Loop]) -> Outline:
         self.outlines = self.outlines.new_child({name: SCALAR for loop in loops for name in loop.names})
+        self._axes = self._axes.new_child({name: [] for name in self.outlines.maps[0]})
         for loop in loops:
             self._outline(loop.operand)
+            last = s.count_from_one(loop.operand)
+            if loop.names and isinstance(last, s.Name) and last.name in self.named:
+                self.loops.append((last.name, self._axes[loop.names[0]]))
         outline = self._outline(term)
-        self.outlines = self.outlines.parents
+        self.outlines, self._axes = self.outlines.parents, self._axes.parents
         return outline
 
     def _product(self, chain: s.Chain) -> Outline:
@@ -203,14 +220,14 @@ class _Inference:
         return left
 
     def _is_family(self, element: s.Element) -> bool:
-        shadowing = self.outlines.maps[:-1]
-        return isinstance(element, s.Name) and element.name in self.counts and not self._uses_any(element, shadowing)
+        return isinstance(element, s.Name) and element.name in self.counts and element.name not in self._axes
 
     def _index(self, element: s.Index) -> Outline:
         whole, indices = self._outline(element.operand), element.indices
-        if self._is_family(element.operand) and self._selected(indices[0], Unknown()) == UNIT:
-            assert isinstance(element.operand, s.Name)
-            whole, indices = self.outlines[element.operand.name], indices[1:]
+        name = element.operand.name if isinstance(element.operand, s.Name) else ""
+        if self._is_family(element.operand) and (self.outlines[name] != SCALAR or indices[1:]):
+            self._selected(indices[0], self.counts[name])
+            whole, indices = self.outlines[name], indices[1:]
         rows, columns = whole or (Unknown(), Unknown())
         if len(indices) != 1:
             return (self._selected(indices[0], rows), self._selected(indices[1], columns)) if indices else whole
@@ -223,18 +240,19 @@ class _Inference:
             return size
         if isinstance(index, s.Range):
             return self._range(index, u.value_of(size))
+        if isinstance(index, s.Name) and index.name in self._axes:
+            self._axes[index.name].append(size)
         positions = None if isinstance(index, s.Compare) else u.length(self._outline(index))
         return positions or Unknown()
 
     def _range(self, element: s.Range, end: int | None) -> Size:
         """Its length. Every loop index is taken as 1, since the length must not depend on it."""
-        indices = {name: np.ones(1) for loop in self.outlines.maps[:-1] for name in loop}
+        indices = {name: np.ones(1) for name in self._axes}
         try:
             return int(range_parts(self.translator, element, Scope(1, indices, end=end))[2].max())
         except (NotYetKnown, ModelError, OverflowError):
-            first, last = element.operands[0], element.operands[-1]
-            from_one = len(element.operands) == 2 and isinstance(first, s.Number) and np.array_equal(first.value, 1)
-            return self._size(last) if from_one else Unknown()
+            last = s.count_from_one(element)
+            return self._size(last) if last else Unknown()
 
     def _call(self, call: s.Call) -> Outline:
         name, arguments = call.name, call.arguments

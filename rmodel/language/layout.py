@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from lark import Token
 
 from rmodel import limits
-from rmodel.errors import LimitError, ParseError, Span
+from rmodel.errors import ParseError, Span
+from rmodel.language.checks import check_limit
 from rmodel.language.scanner import OPERAND_ENDS, OPERAND_STARTS, make_token, start_of, stop_of
 from rmodel.language.syntax import Document
 
@@ -66,10 +67,8 @@ class _Brackets:
     def _open(self, token: Token) -> None:
         self.opened.append(token)
         self.in_matrix.append(token.type == "OPEN_MATRIX")
-        try:
-            limits.NESTING.check(len(self.opened), "this expression")
-        except LimitError as error:
-            raise error.at(span_of(self.document, token)) from None
+        if len(self.opened) > limits.NESTING.most:
+            check_limit(limits.NESTING, len(self.opened), "this expression", span_of(self.document, token))
 
     def _close(self, token: Token) -> None:
         span = span_of(self.document, token)

@@ -48,7 +48,7 @@ class Operators:
             if not operator:
                 self._refuse_index_in_disguise(previous, right, scope)
             elif operator == ".*":
-                self._refuse_loose_run(left, right, scope)
+                self._refuse_loose_run(left, right)
             left = Operand(self._binary(left, operator, right), left.first, element)
             self.translator.record(left.node, left.first, element)
             previous = right
@@ -115,7 +115,7 @@ class Operators:
         for operand, other in ((right, left.node), (left, right.node)):
             turned = operand.node.columns, operand.node.rows
             if turned[0] in (1, other.rows) and turned[1] in (1, other.columns):
-                return f"The sizes differ. Is one side transposed? Try {self._transposed(operand)} for {self._text(operand)}."
+                return f"Is one side transposed? Try {self._transposed(operand)} in place of {self._text(operand)}."
         return "The sizes must agree, or one side be a scalar, or a row or a column that fits the other."
 
     def _binary(self, left: Operand, operator: str, right: Operand) -> ex.Node:
@@ -163,7 +163,7 @@ class Operators:
 
     def _refuse_index_in_disguise(self, head: Operand, factor: Operand, scope: Scope) -> None:
         """`x(1)` and `xi` are products by the rules, but hardly ever by intent."""
-        element, node = factor.first, factor.node
+        element = factor.first
         while isinstance(element, s.Transpose | s.Power | s.Index):
             element = element.operand
         if isinstance(element, s.Letter) and isinstance(head.first, s.Name) and head.first.stop == element.start:
@@ -171,7 +171,7 @@ class Operators:
             doubtful = element.name in scope.indices and not head.node.is_scalar
         elif isinstance(element, s.Applied):
             inside = element.operand
-            node = node if element is factor.first else self.translator.node(inside, scope)
+            node = self.translator.latest[element]
             doubtful = node.is_constant and not node.is_complex and self._could_index(head.node, node, inside)
         else:
             return
@@ -191,14 +191,14 @@ class Operators:
         values = self.translator.real_array(node, inside, "an index")
         return bool(((values >= 0) & (values == np.floor(values))).all())
 
-    def _refuse_loose_run(self, left: Operand, right: Operand, scope: Scope) -> None:
+    def _refuse_loose_run(self, left: Operand, right: Operand) -> None:
         """In `M .* A B`, a page would multiply A and B first and MATLAB last. One joined name is plainly a unit."""
         run = s.unsigned(right.first)
         if not isinstance(run, s.Run) or left.node.is_scalar:
             return
         if all(isinstance(a, s.Name) and a.stop == b.start for a, b in pairwise(run.operands)):
             return
-        if sum(not self.translator.node(factor, scope).is_scalar for factor in run.operands) > 1:
+        if sum(not self.translator.latest[factor].is_scalar for factor in run.operands) > 1:
             remedy = f"Add brackets: {self._text(left)} .* ({self._text(right)})."
             span = self.source.span(left.first, right.last)
             raise ParseError("it is not clear which product comes first", remedy, span)

@@ -24,6 +24,7 @@ from rmodel.language.tree_builder import Refusal, TreeBuilder
 from rmodel.resources import shipped_folder
 
 _LETTER = re.compile(r"[^\W\d_]\d*")
+_LONGEST_JOINED_NAME = 60
 
 
 def parse_text(text: str, file: str = "<model>", folder: str | os.PathLike[str] | None = None) -> Source:
@@ -74,7 +75,7 @@ def is_name(text: str) -> bool:
 
 def letters_of(name: str) -> list[str]:
     """`AX2b` as A, X2 and b. Empty if the name is not a row of letters."""
-    letters = _LETTER.findall(name)
+    letters = _LETTER.findall(name) if len(name) <= _LONGEST_JOINED_NAME else []
     return letters if len(letters) > 1 and "".join(letters) == name else []
 
 
@@ -84,7 +85,7 @@ class _NoLexer(Lexer):
     def __init__(self, configuration: Any) -> None:
         pass
 
-    def lex(self, *_: Any) -> Iterator[Token]:  # type: ignore[override]
+    def lex(self, *_: Any) -> Iterator[Token]:
         return iter(())
 
 

@@ -23,7 +23,7 @@ _INDEXING = ("block", "take", "gather")
 class Place(NamedTuple):
     """Which member of a batch is meant, inside how many loops."""
 
-    index: Printed
+    member: Printed
     depth: int
 
 
@@ -80,7 +80,7 @@ class Printer:
     def _rule(self, node: Node, place: Place | None) -> Rule:
         op = node.op.name
         if name := self.names.get(node) or node.name:
-            return Printed(name if place is None else f"{name}[{place.index.text}]")
+            return Printed(name if place is None else f"{name}[{place.member.text}]")
         if not node.args:
             return self._leaf(node, place)
         if op in _SUMS:
@@ -94,6 +94,8 @@ class Printer:
             return (yield node.args[0], Place(self._position(node.args[1], place), place.depth))
         if op.startswith(("batch_", "segment_")):
             return (yield from self._reduction(node, place))
+        if op in ("max", "min") and node.params[0] is not None:
+            return (yield from self._extremum_along_axis(node, place))
         if op == "view" and node.batch != node.args[0].batch:
             return (yield from self._regrouped(node, place))
         if op in ("view", "broadcast") and (node.rows, node.columns) == (node.args[0].rows, node.args[0].columns):
@@ -110,6 +112,9 @@ class Printer:
             part = yield argument, place
             if op.name in _INDEXING and not position:
                 texts.append(_indexable(part))
+            elif op.name in ("argmax", "argmin") and node.params == (None, 0) and argument.columns > 1:
+                # NumPy counts along the rows, and the language down the columns.
+                texts.append(f"{part.at_least(Precedence.POSTFIX)}'")
             elif op.name == "concatenate" and " for " in part.text and part.text.startswith("["):
                 texts.append(f"({part.text})")
             else:
@@ -135,7 +140,7 @@ class Printer:
 
     def _position(self, indices: Node, place: Place) -> Printed:
         name = self.names.get(indices)
-        return Printed(f"{name}[{place.index.text}]") if name else _lookup(indices.value + 1, place)
+        return Printed(f"{name}[{place.member.text}]") if name else _lookup(indices.value + 1, place)
 
     def _sum(self, node: Node, place: Place | None) -> Rule:
         spine = [node]
@@ -171,8 +176,18 @@ class Printer:
                 bounds = np.searchsorted(segments.value, np.arange(node.shape[0] + 1))
                 members = f"{_lookup(bounds[:-1] + 1, place).text}:{_lookup(bounds[1:], place).text}"
             else:
-                members += f" if {self._position(segments, inner).text} == {place.index.text}"
-        return Printed(f"{kind}({term.text} for {inner.index.text} in {members})")
+                members += f" if {self._position(segments, inner).text} == {place.member.text}"
+        return Printed(f"{kind}({term.text} for {inner.member.text} in {members})")
+
+    def _extremum_along_axis(self, node: Node, place: Place | None) -> Rule:
+        """`max(X, 1)` would compare each entry with 1."""
+        name, matrix = node.op.name, (yield node.args[0], place)
+        if node.is_scalar:
+            return Printed(f"{name}({matrix.text})")
+        index = self.index(0 if place is None else place.depth + 1)
+        subscript, turn = (f"{index}, :", "") if node.params[0] else (f":, {index}", "'")
+        text = f"[{name}({_indexable(matrix)}[{subscript}]) for {index} in 1:{node.rows * node.columns}]{turn}"
+        return Printed(text, Precedence.POSTFIX)
 
     def _regrouped(self, node: Node, place: Place | None) -> Rule:
         """A view that makes or unmakes a batch goes through the members one under the other."""
@@ -194,14 +209,14 @@ def _indexable(printed: Printed) -> str:
 
 
 def _lookup(values: Array, place: Place) -> Printed:
-    listed = formula_of(values, place.index)
-    return listed or Printed(f"{_indexable(array_literal(values))}[{place.index.text}]", Precedence.POSTFIX)
+    listed = formula_of(values, place.member)
+    return listed or Printed(f"{_indexable(array_literal(values))}[{place.member.text}]", Precedence.POSTFIX)
 
 
 def _rows(stack: Printed, batch: Node, place: Place) -> Printed:
     """One member's rows, out of a matrix that holds all members one under the other."""
-    rows = place.index.text
+    rows = place.member.text
     if batch.rows > 1:
-        last = f"{batch.rows}*{place.index.at_least(Precedence.POWER)}"
+        last = f"{batch.rows}*{place.member.at_least(Precedence.POWER)}"
         rows = f"{last} - {batch.rows - 1}:{last}"
     return Printed(f"{_indexable(stack)}[{rows}{'' if batch.columns == 1 else ', :'}]", Precedence.POSTFIX)

@@ -10,6 +10,7 @@ from graphlib import CycleError, TopologicalSorter
 from rmodel import limits
 from rmodel.errors import DataError, LimitError, ModelError, ParseError
 from rmodel.language import syntax as s
+from rmodel.language.checks import check_limit
 from rmodel.language.declarations import Declarations
 from rmodel.language.habits import did_you_mean, name_remedy, statement_remedy
 from rmodel.language.parser import letters_of
@@ -53,7 +54,8 @@ def resolve(declarations: Declarations, functions: Collection[str], optional: Co
 def _in_order(
     declarations: Declarations, statements: list[s.Statement], uses: dict[s.Statement, set[str]]
 ) -> list[s.Statement]:
-    named = {st.name: st for st in statements if isinstance(st, s.Report) and st.name not in declarations}
+    named: dict[str, s.Statement] = {}
+    named |= {st.name: st for st in statements if isinstance(st, s.Report) and st.name not in declarations}
     named |= {st.name: st for st in statements if isinstance(st, s.Param | s.Let | s.Var)}
     position = {statement: place for place, statement in enumerate(statements)}
     needs = {st: [named[name] for name in sorted(uses[st]) if name in named] for st in statements}
@@ -82,6 +84,7 @@ class _Resolver:
         self._indices: list[str] = []
         self._statement = s.Statement(0, 0, "", None)
         self._depth = 0
+        self._letters = 0
         self._outermost_used = 0
 
     def notes(self) -> list[str]:
@@ -163,6 +166,7 @@ class _Resolver:
                 if name in self._indices[outer:]:
                     raise self._error(f"the index {name} is used twice", "Give each index its own name.", loop)
                 self._indices.append(name)
+                check_limit(limits.NESTING, len(self._indices), "this index set", self.source.span(loop))
         return resolved
 
     def _postfix(self, element: s.Index | s.Transpose | s.Power, operand: s.Element) -> s.Element:
@@ -229,6 +233,8 @@ class _Resolver:
         if not letters or not all(map(self._is_known, letters)) or (name in self.functions and len(name) > 2):
             raise self._unknown(element)
         self._joined[name] = letters
+        self._letters += len(letters)
+        check_limit(limits.MODEL_TOKENS, self._letters, "the model", self.source.span(element))
         factors, start = [], element.start
         for letter in letters:
             stop = min(start + len(letter), element.stop)

@@ -41,7 +41,7 @@ _SPELLINGS = {
     for spelling in spellings.split()
 }
 _OTHER_SPELLING = "|".join(re.escape(s) + (r"\b" if s in (".T", ".H") else "") for s in _SPELLINGS)
-_BLANK = r"(?:[^\S\n]|[\u200b-\u200d\u2060\ufeff]|\.\.\.[^\S\n]*(?:[#%].*)?\n)*+"
+_BLANK = r"[^\S\n]*"
 # The first alternative that matches wins, so ** comes before * and keywords come before names.
 _PATTERN_ORDER = ("SENSE", "SUBJECT_TO", "NAME", "NUMBER", "RELATION", "POWER", "TIMES", "TRANSPOSE", "SIGN")
 _STRING = re.compile(r"""["“”]([^"“”\n]*)["“”]|['‘’]([^'‘’\n]*)['‘’]""")
@@ -73,11 +73,13 @@ class Scanner:
         self.words = {pattern.value: kind for kind, pattern in patterns.items() if pattern.type == "str"}
         alternatives = {
             "NEWLINE": r"\n",
-            "COMMENT": r"[#%].*",
+            # Also skipped: MATLAB's ... with its line end, and characters with no width.
+            "COMMENT": r"[#%].*|\.\.\.[^\S\n]*(?:[#%].*)?\n|[\u200b-\u200d\u2060\ufeff]+",
             "SUPERSCRIPT": "⁻?[⁰¹²³⁴-⁹]+",
             "SPELLING": _OTHER_SPELLING,
             **{kind: patterns[kind].value for kind in _PATTERN_ORDER},
             "CHARACTER": ".",
+            "END_OF_TEXT": r"\Z",
         }
         self._next = re.compile(_BLANK + f"(?:{'|'.join(f'(?P<{k}>{p})' for k, p in alternatives.items())})").match
 
@@ -85,9 +87,12 @@ class Scanner:
         text, position = document.text, 0
         tokens: list[Token] = []
         previous = "NEWLINE"
-        while match := self._next(text, position):
+        while (match := self._next(text, position)) and match.lastgroup != "END_OF_TEXT":
             kind = match.lastgroup or ""
             start, position = match.span(kind)
+            if len(tokens) >= limits.MODEL_TOKENS.most:
+                message = f"the model has more than {limits.MODEL_TOKENS.most:,} {limits.MODEL_TOKENS.unit}"
+                raise LimitError(message, limits.MODEL_TOKENS.remedy, document.between(start, position))
             value = text[start:position]
             if kind == "COMMENT":
                 if previous == "NEWLINE" and value.rstrip() == "%{":
@@ -115,9 +120,6 @@ class Scanner:
                 position = stop_of(token)
             tokens.append(token)
             previous = token.type
-            if len(tokens) > limits.MODEL_TOKENS.most:
-                message = f"the model has more than {limits.MODEL_TOKENS.most:,} {limits.MODEL_TOKENS.unit}"
-                raise LimitError(message, limits.MODEL_TOKENS.remedy, document.between(start, position))
         return tokens
 
 
@@ -142,7 +144,7 @@ def _string(document: Document, start: int) -> tuple[str, str, int]:
 
 
 def _open_matrix(text: str, start: int) -> Token:
-    """A long table of numbers is one token, which is read some fifty times as fast."""
+    """A long table of numbers is one token, which is read far faster."""
     match = _PLAIN_NUMBERS.match(text, start + 1)
     table = _read_table(match[1]) if match else None
     if match is None or table is None:

@@ -78,19 +78,20 @@ def _extend(translator: Translator, loop: s.Loop, scope: Scope) -> Scope:
     over, count = s.ungrouped(loop.operand), 1 if scope.count is None else scope.count
     if isinstance(over, s.Range) and len(loop.names) == 1:
         first, step, lengths = (np.broadcast_to(part, count) for part in range_parts(translator, over, scope))
-        members, places = _expand(lengths)
+        members, places = _expand(lengths, len(scope.indices) + 1)
         columns = [first[members] + step[members] * places]
     else:
         table = _table(translator, loop, scope)
-        members, places = _expand(np.broadcast_to(float(table.shape[-2]), count))
+        members, places = _expand(np.broadcast_to(float(table.shape[-2]), count), len(scope.indices) + len(loop.names))
         columns = list((table[members, places] if table.ndim == 3 else table[places]).T)
     scope = scope.select(members)
     return replace(scope, indices={**scope.indices, **dict(zip(loop.names, columns, strict=True))})
 
 
-def _expand(lengths: Array) -> tuple[Array, Array]:
+def _expand(lengths: Array, index_count: int) -> tuple[Array, Array]:
     """For each new member, the member that it extends and its place in that member's loop."""
     limits.INDEX_SET.check(lengths.sum(), "this index set")
+    limits.ARRAY_ENTRIES.check(lengths.sum() * index_count, "the table of this index set")
     lengths = lengths.astype(np.intp)
     members = np.repeat(np.arange(len(lengths)), lengths)
     return members, np.arange(len(members)) - (np.cumsum(lengths) - lengths)[members]

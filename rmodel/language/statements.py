@@ -29,16 +29,14 @@ def check_declaration(source: s.Source, variable: s.Var) -> None:
         value_shape(variable.manifold.name, variable.manifold.arguments)
     except ModelError as error:
         raise error.at(source.span(variable.manifold)) from None
-    if members := variable.members:
-        first = members.operands[0] if isinstance(members, s.Range) and len(members.operands) == 2 else None
-        if not (isinstance(first, s.Number) and np.array_equal(first.value, 1)):
-            remedy = f"Write {variable.name}[1:m] for a family of m. A vector is var {variable.name} in R(m)."
-            raise ParseError("the members of a family are numbered from 1", remedy, source.span(members))
+    if variable.members and not s.count_from_one(variable.members):
+        remedy = f"Write {variable.name}[1:m] for a family of m. A vector is var {variable.name} in R(m)."
+        raise ParseError("the members of a family are numbered from 1", remedy, source.span(variable.members))
 
 
 def declare_variable(translator: Translator, variable: s.Var) -> tuple[Manifold, ex.Node]:
     sizes = [translator.size(argument) for argument in variable.manifold.arguments]
-    count = translator.size(variable.members.operands[-1]) if isinstance(variable.members, s.Range) else None
+    count = translator.size(last) if (last := s.count_from_one(variable.members)) else None
     shape = tuple(value_shape(variable.manifold.name, sizes))
     limits.UNKNOWNS.check(np.prod([count or 1, *shape], dtype=float), f"the variable {variable.name}")
     try:
@@ -53,7 +51,7 @@ def declare_variable(translator: Translator, variable: s.Var) -> tuple[Manifold,
 def variable(translator: Translator, written: s.Var, manifold: Manifold) -> Variable:
     node = translator.values[written.name]
     try:
-        start = written.body and _start(translator, written.body, node)
+        start = _start(translator, written.body, node) if written.body else None
     except ModelError as error:
         raise error.at(translator.source.span(written.body or written)) from None
     init = None if start is None else np.array(np.broadcast_to(start, node.shape)).reshape(manifold.shape)

@@ -12,28 +12,28 @@ from pathlib import Path
 from rmodel.arrays import Array
 from rmodel.errors import Span
 
-# Elements are told apart by identity, so that each use of `e` can have a size of its own.
-_element = dataclass(eq=False, repr=False)
 _QUOTE_WIDTH = 40
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Element:
+    """Elements are told apart by identity, so that each use of `e` can have a size of its own."""
+
     start: int
     stop: int
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Number(Element):
     value: float | complex | Array
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Text(Element):
     value: str
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Name(Element):
     name: str
 
@@ -54,7 +54,7 @@ class Whole(Element):
     """A lone `:`, in an index."""
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Unary(Element):
     operand: Element
 
@@ -75,23 +75,23 @@ class Not(Unary):
     pass
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Transpose(Unary):
     conjugate: bool
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Index(Unary):
     indices: list[Element]
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Power(Unary):
     operator: str
     exponent: Element
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Chain(Element):
     """Operands with an operator between each two. Flat, so that a long sum is no deeper than a short one."""
 
@@ -123,39 +123,39 @@ class Logic(Chain):
     pass
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Call(Element):
     name: str
     arguments: list[Element]
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Keyword(Unary):
     name: str
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Matrix(Element):
     rows: list[list[Element]]
     is_list: bool
     """Only commas separate the entries, so scalars make a vector."""
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Loop(Unary):
     """`i in 1:n`. With no names it is a condition."""
 
     names: list[str]
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Generator(Unary):
     loops: list[Loop]
     is_closed: bool = False
     """It uses no outer index, so it has one value however many loops surround it."""
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Family(Generator):
     """The body of `let d[i] = f for i in 1:n`."""
 
@@ -166,13 +166,13 @@ class Comprehension(Generator):
     """`[f for i in 1:n]`."""
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Statement(Element):
     name: str
     body: Element | None
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Param(Statement):
     sizes: list[Element] | None
 
@@ -181,7 +181,7 @@ class Let(Statement):
     pass
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Var(Statement):
     """The body is the start."""
 
@@ -197,7 +197,7 @@ class Objective(Statement):
     """Its name is "minimize" or "maximize"."""
 
 
-@_element
+@dataclass(eq=False, repr=False)
 class Constraint(Statement):
     loops: list[Loop]
 
@@ -215,6 +215,14 @@ def walk(elements: Iterable[Element]) -> Iterator[Element]:
     while pending:
         yield (element := pending.pop())
         pending += children(element)[::-1]
+
+
+def count_from_one(element: Element | None) -> Element | None:
+    """The n of `1:n`, if that is what this is."""
+    if not isinstance(element, Range) or len(element.operands) != 2:
+        return None
+    first, last = element.operands
+    return last if isinstance(first, Number) and isinstance(first.value, float) and first.value == 1 else None
 
 
 def ungrouped(element: Element) -> Element:

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from rmodel import expressions as ex
+from rmodel import limits
 from rmodel.arrays import Array
 from rmodel.errors import ModelError, ParseError, ShapeError, Span
 from rmodel.language import scopes
 from rmodel.language import syntax as s
-from rmodel.language.checks import check_memory
+from rmodel.language.checks import check_limit, check_memory
 from rmodel.language.data_functions import DATA_FUNCTIONS, call_data_function
 from rmodel.language.operators import Operand, Operators
 from rmodel.language.scopes import OUTSIDE, Scope
@@ -39,7 +40,11 @@ class Translator:
         self.turned: set[ex.Node] = set()
         """Data that came as a row and is taken for a column."""
         self.truth_values: set[ex.Node] = set()
+        self.latest: dict[s.Element, ex.Node] = {}
+        """What each element came to when it was last translated."""
         self.operators = Operators(self)
+        self._counted: set[ex.Node] = set()
+        self._bytes = 0
         self._prepared: dict[s.Element, ex.Node] = {}
         self._rules: dict[type, Callable[[Any, Scope], ex.Node]] = {
             s.Name: self._name,
@@ -68,17 +73,26 @@ class Translator:
     def node(self, element: s.Element, scope: Scope = OUTSIDE) -> ex.Node:
         """Inside a loop, a value that depends on the index is a batch."""
         if isinstance(element, s.Number):
-            return ex.data(element.value) if isinstance(element.value, np.ndarray) else ex.number(element.value)
-        try:
-            node = self._rules.get(type(element), self._misplaced)(element, scope)
-        except ModelError as error:
-            raise error.at(self.source.span(element)) from None
-        self.record(node, element, element)
+            node = ex.data(element.value) if isinstance(element.value, np.ndarray) else ex.number(element.value)
+        else:
+            try:
+                node = self._rules.get(type(element), self._misplaced)(element, scope)
+            except ModelError as error:
+                raise error.at(self.source.span(element)) from None
+            self.record(node, element, element)
+        self.latest[element] = node
         return node
 
     def record(self, node: ex.Node, first: s.Element, last: s.Element) -> None:
-        if node not in self.spans:
-            self.spans[node] = self.source.span(first, last)
+        if node in self.spans:
+            return
+        self.spans[node] = span = self.source.span(first, last)
+        # Index sets and data take their memory as the graph is built, long before it is checked as a whole.
+        for leaf in (node, *node.args):
+            if leaf.shape and isinstance(leaf.value, np.ndarray) and leaf not in self._counted:
+                self._counted.add(leaf)
+                self._bytes += leaf.value.nbytes
+                check_limit(limits.MEMORY_MEGABYTES, self._bytes / 1e6, "the model", span)
 
     def family(self, element: s.Element, scope: Scope) -> ex.Node | None:
         """All members of the family that a name stands for, if it does."""

@@ -28,16 +28,14 @@ def _logic(operator: str, parts: Parts) -> s.Logic:
     return s.Logic(parts[0].start, parts[-1].stop, parts, [operator] * (len(parts) - 1))
 
 
-def _last_exponent(factor: s.Element) -> s.Element | None:
-    exponent = None
-    while isinstance(factor, s.Power | s.Negative):
-        factor = exponent = factor.exponent if isinstance(factor, s.Power) else factor.operand
-    return exponent
+def _padded(parts: Parts, count: int) -> Parts:
+    """With None for the optional parts that are left out."""
+    return [*parts, *[None] * (count - len(parts))]
 
 
 def _body(parts: Parts) -> s.Element | None:
     """Of a let or a report."""
-    (name, index), body, loops = [*parts, None, None][:3]
+    (name, index), body, loops = _padded(parts, 3)
     if index and not (loops and isinstance(index, s.Name) and [loop.names for loop in loops] == [[index.name]]):
         remedy = f"Write {name}[i] = ... for i in 1:n, or name the whole: {name} = ..."
         raise Refusal(f"{name} is defined all at once, not entry by entry", remedy, start_of(name), index.stop + 1)
@@ -60,7 +58,7 @@ class TreeBuilder:
 
     def variables(self, parts: Parts) -> list[s.Var]:
         members = [part for part in parts if isinstance(part, tuple)]
-        head, init = [*parts[len(members) :], None][:2]
+        head, init = _padded(parts[len(members) :], 2)
         manifold = head if isinstance(head, s.Call) else s.Call(head.start, head.stop, head.name, [])
         return [s.Var(start_of(name), stop_of(name), str(name), init, manifold, count) for name, count in members]
 
@@ -130,7 +128,7 @@ class TreeBuilder:
 
     def power(self, parts: Parts) -> s.Element:
         base, operator, exponent = parts
-        if isinstance(_last_exponent(s.Power(0, 0, base, "", exponent)), s.Transpose):
+        if isinstance(s.unsigned(exponent), s.Transpose):
             remedy = "Add brackets: (A^k)' or A^(k')."
             raise Refusal(
                 "this transpose could belong to the power or to its exponent", remedy, base.start, exponent.stop

@@ -13,6 +13,8 @@ from rmodel.arrays import Shape
 class Unknown:
     def __init__(self) -> None:
         self.same_as: Size | None = None
+        self.meets_one = False
+        """Whether it stands against a size that equals 1. That may be broadcasting, so it settles nothing yet."""
 
 
 Size = int | Unknown
@@ -42,13 +44,17 @@ def unify(a: Size, b: Size) -> Size:
     a, b = find(a), find(b)
     if a is b or UNIT in (a, b):
         return b if a == UNIT else a
-    if isinstance(a, Unknown):
-        a.same_as = b
-        return b
     if isinstance(b, Unknown):
-        b.same_as = a
+        a, b = b, a
+    if not isinstance(a, Unknown):
+        return b if a == 1 else a
+    if b == 1:
+        a.meets_one = True
         return a
-    return b if a == 1 else a
+    if isinstance(b, Unknown):
+        b.meets_one |= a.meets_one
+    a.same_as = b
+    return b
 
 
 def outline_of(shape: Shape) -> tuple[Size, Size]:

@@ -114,6 +114,11 @@ def test_starts(declaration, start):
         ("var x in R(n); minimize sum((A[i, :]*x - b[i])^2 for i in 1:5)", "R(3)"),
         ("var x[1:5] in R(d); minimize sum(b[i]*sumsq(x[i] - A[i, :]') for i in 1:5)", "R(3)^5"),
         ("var x in R(size(A, 1) + 1); minimize x[2:end]'b + sumsq(x[1:2] - e)", "R(6)"),
+        ("var x in R(n); minimize sum((x[i] - A[i, 1])^2 + b[i] for i in 1:n)", "R(5)"),
+        (
+            "var U in Stiefel(n, 1); var t in R(1); minimize t*sumsq(A*(t*U) - t*b); s.t. U'U == I; e't == 1",
+            "Stiefel(3, 1)",
+        ),
         ("param A(m, n); param b(m); var x in R(mn)", "R(15)"),
         ("param A(m, d); param m = size(b, 1); param d; var x in R(d(d + 1)/2)", "R(6)"),
         (
@@ -129,6 +134,8 @@ def test_sizes_are_inferred(text, manifold):
 def test_a_size_that_cannot_be_inferred_is_named_with_its_flag():
     with pytest.raises(ShapeError, match=r"(?s)cannot infer the size k.*--set k="):
         read(KMEANS, D=np.eye(4))
+    with pytest.raises(ShapeError, match="cannot infer the size k"):
+        read("var x in R(k); minimize sum(x) + sum(a[i] for i in 1:k)", a=np.ones(5))
     with pytest.raises(DataError, match="--data D=FILE"):
         read(KMEANS, k=3)
 
