@@ -27,7 +27,7 @@ def damaged(kind: str) -> Iterator[None]:
     """Readers raise all manner of errors on a broken file."""
     try:
         yield
-    except ModelError:
+    except (ModelError, MemoryError):
         raise
     except Exception as error:
         detail = str(error)[:100] or type(error).__name__

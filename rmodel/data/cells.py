@@ -4,12 +4,18 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Sequence
 
+import numpy as np
+
+from rmodel.arrays import Array
 from rmodel.data.choices import how_to_choose
 from rmodel.errors import DataError
 
 POINT, COMMA = "point", "comma"
+BLANKS = " "
+"""As a separator: any run of blanks and tabs."""
 TRUTH = {"true": 1.0, "false": 0.0}
 
 _MISSING = {
@@ -31,8 +37,8 @@ _MISSING = {
     ".",
 }
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-ZÉ/0]{3,10}[!?]|#+(?=[,;\t]\s*[-+.\d]))")
-_BLANKS = "\u00a0\u202f\u2009"
-_SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'"} | dict.fromkeys(_BLANKS, " "))
+_ONE_DIGIT = str.maketrans("23456789", "11111111")
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'"} | dict.fromkeys("\u00a0\u202f\u2009", " "))
 
 
 def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -68,6 +74,17 @@ def to_number(cell: str, decimal: str) -> float | complex:
     if match := _COMPLEX.fullmatch(text):
         return complex(match[1].replace(" ", "").replace("+-", "-") + "j")
     return math.nan
+
+
+def load_plain_numbers(lines: Sequence[str], separator: str) -> Array | None:
+    """The matrix, if every cell is a finite number as NumPy writes it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # NumPy warns of an empty table.
+        try:
+            matrix = np.loadtxt(lines, delimiter=None if separator == BLANKS else separator, comments=None, ndmin=2)
+        except ValueError:
+            return None
+    return matrix if matrix.size and np.isfinite(matrix).all() else None
 
 
 def _has_value(cell: str, decimal: str) -> bool:
@@ -106,7 +123,12 @@ def is_word(cell: str) -> bool:
 
 def find_decimal_mark(cells: Iterable[tuple[int, str]], notes: list[str]) -> str:
     """The decimal mark of a table, from its cells and their rows. `1,234` alone does not tell."""
-    marked = [(row, cell) for row, cell in cells if "," in cell or "." in cell]
+    # Cells that differ only in their digits tell the same, so one of each look is enough.
+    looks: dict[str, tuple[int, str]] = {}
+    for row, cell in cells:
+        if "," in cell or "." in cell:
+            looks.setdefault(cell.translate(_ONE_DIGIT), (row, cell))
+    marked = list(looks.values())
     if not any("," in cell or cell.count(".") > 1 for _, cell in marked):
         return POINT
     evidence: dict[tuple[bool, bool], tuple[int, str]] = {}

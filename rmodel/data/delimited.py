@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
@@ -12,15 +11,17 @@ import numpy as np
 
 from rmodel.arrays import Array
 from rmodel.data import limits
-from rmodel.data.cells import COMMA, is_whole
+from rmodel.data.cells import BLANKS, COMMA, is_whole, load_plain_numbers
 from rmodel.data.choices import Choices, how_to_choose
 from rmodel.data.layout import Layout, Row, find_layout
-from rmodel.data.separators import BLANKS, Line, content_lines, find_separator, is_comment, split, to_rows
+from rmodel.data.separators import Line, content_lines, find_separator, is_comment, split, to_rows
 from rmodel.data.table import matrix_from_cells, matrix_from_numbers
 from rmodel.errors import DataError
 
 _SAMPLE_CHARACTERS = 3000
 _SAMPLE_LINES = 8
+_CELLS_A_ROW = 4
+"""A row costs about as much memory as this many cells."""
 _EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _CELL_BOUNDARY = np.isin(np.arange(256), list(b",;|\t \n"))
 
@@ -53,7 +54,7 @@ def read_delimited(text: str, choices: Choices, notes: list[str]) -> Array:
     if matrix is not None and matrix.shape[1] == layout.width:
         _note_gaps(lines, first, len(matrix), layout.width, notes)
         return matrix_from_numbers(matrix, layout.names, choices, notes)
-    rows = _cut_rows(lines, first, separator)
+    rows = _cut_rows(lines, first, separator, layout.width)
     _note_gaps(lines, first, len(rows), layout.width, notes)
     return matrix_from_cells(rows, layout, choices, notes)
 
@@ -96,17 +97,6 @@ def _ascend(cells: Sequence[str]) -> bool:
     return first < second < third <= first + 20
 
 
-def load_plain_numbers(lines: Sequence[str], separator: str) -> Array | None:
-    """The matrix, if every cell is a finite number as NumPy writes it."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # NumPy warns of an empty table.
-        try:
-            matrix = np.loadtxt(lines, delimiter=None if separator == BLANKS else separator, comments=None, ndmin=2)
-        except ValueError:
-            return None
-    return matrix if matrix.size and np.isfinite(matrix).all() else None
-
-
 def _take_sample(lines: Iterator[Line]) -> list[Line]:
     sample, characters = [], 0
     for line in islice(lines, 10_000):
@@ -118,15 +108,14 @@ def _take_sample(lines: Iterator[Line]) -> list[Line]:
     return sample
 
 
-def _cut_rows(lines: list[str], first: int, separator: str) -> list[Row]:
+def _cut_rows(lines: list[str], first: int, separator: str, width: int) -> list[Row]:
+    what = "the table is not all plain numbers and counts as {} cells"
+    limits.check_limit((len(lines) - first + 1) * max(width, _CELLS_A_ROW), limits.MAX_CELLS, what, limits.USE_BINARY)
     rows, cells = [], 0
     for row in to_rows((line for line in content_lines(lines) if line[0] >= first), separator):
         rows.append(row)
-        # A row costs about as much memory as four cells.
-        cells += max(len(row.cells), 4)
-        if cells > limits.MAX_CELLS:
-            what = "the table is not all plain numbers and has at least {} cells"
-            limits.check_limit(cells, limits.MAX_CELLS, what, limits.USE_BINARY)
+        cells += len(row.cells)
+        limits.check_limit(cells, limits.MAX_CELLS, what, limits.USE_BINARY)
     return rows
 
 

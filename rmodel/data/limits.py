@@ -10,7 +10,7 @@ MAX_WORKBOOK_BYTES = 200_000_000
 MAX_ENTRIES = 100_000_000
 """Stored entries of one array, and rows or columns of a sparse one."""
 MAX_LINES = 10_000_000
-MAX_COLUMNS = 5_000_000
+MAX_COLUMNS = 1_000_000
 MAX_CELLS = 10_000_000
 """For a table that is read cell by cell: a worksheet, or text with labels, quotes or decimal commas."""
 MAX_ARRAYS = 10_000

@@ -12,9 +12,7 @@ import numpy as np
 
 from rmodel.arrays import Array
 from rmodel.data import limits
-from rmodel.data.cells import POINT, is_whole, to_number
-from rmodel.data.delimited import load_plain_numbers
-from rmodel.data.separators import BLANKS
+from rmodel.data.cells import BLANKS, POINT, is_whole, load_plain_numbers, to_number
 from rmodel.errors import DataError
 
 _VALUE_COLUMNS = {"pattern": 0, "real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2}

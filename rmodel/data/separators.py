@@ -5,12 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from rmodel.data.cells import COMMA, TRUTH, is_number, resembles_number, starts_with_spreadsheet_error
+from rmodel.data.cells import BLANKS, COMMA, TRUTH, is_number, resembles_number, starts_with_spreadsheet_error
 from rmodel.data.choices import how_to_choose
 from rmodel.data.layout import Row
 from rmodel.errors import DataError
 
-BLANKS = " "
 ONE_COLUMN = "\0"
 Line = tuple[int, str]
 

@@ -2,13 +2,24 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from rmodel.arrays import Array
 from rmodel.data import limits
-from rmodel.data.cells import TRUTH, find_decimal_mark, is_missing, is_word, resembles_number, to_number
+from rmodel.data.cells import (
+    BLANKS,
+    COMMA,
+    TRUTH,
+    find_decimal_mark,
+    is_missing,
+    is_word,
+    load_plain_numbers,
+    resembles_number,
+    to_number,
+)
 from rmodel.data.choices import Choices, choose_columns, how_to_choose, listing
 from rmodel.data.layout import HEADER_REMEDY, Layout, Row, filled
 from rmodel.errors import DataError
@@ -85,7 +96,7 @@ def _numeric_columns(columns: Sequence[Sequence[str]], names: Sequence[str], not
             row_names.append(at)
         elif all(cell.lower() in TRUTH for cell in column):
             truths.append(at)
-        elif any(map(is_word, column)) and not any(map(resembles_number, dict.fromkeys(column))):
+        elif not any(map(resembles_number, dict.fromkeys(column))) and any(map(is_word, column)):
             labels.append(at)
         else:
             kept.append(at)
@@ -103,6 +114,11 @@ def _numeric_columns(columns: Sequence[Sequence[str]], names: Sequence[str], not
 def _convert(column: Sequence[str], decimal: str) -> Array:
     if all(cell.lower() in TRUTH for cell in column):
         return np.array([TRUTH[cell.lower()] for cell in column])
+    text = "\n".join(column)
+    if not re.search(r"[^-+0-9eE,\n]" if decimal == COMMA else r"[^-+0-9eE.\n]", text):
+        plain = load_plain_numbers(text.replace(",", ".").split("\n"), BLANKS)
+        if plain is not None and len(plain) == len(column) == text.count("\n") + 1:
+            return plain[:, 0]
     return np.array([to_number(cell, decimal) for cell in column])
 
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rmodel.data import limits
-from rmodel.errors import DataError, ModelError
+from rmodel.errors import DataError, LimitError, ModelError
 
 PathLike = str | os.PathLike[str]
 
@@ -35,6 +35,8 @@ def naming(path: PathLike) -> Iterator[None]:
     """Put the file's name in front of any error about it."""
     try:
         yield
+    except MemoryError:
+        raise LimitError(f"{path}: there is not enough memory to read it", limits.USE_BINARY) from None
     except ModelError as error:
         if not error.message.startswith(f"{path}:"):
             error.message = f"{path}: {error.message}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import sys
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,12 +59,15 @@ def coerce(name: str, value: object, notes: list[str] | None = None) -> Any:
 
 def _dense(name: str, value: Any) -> Array:
     _check_size(name, value)
+    if isinstance(value, list | tuple) and _holds_text(value):
+        raise DataError(f"{name} holds text, not numbers", _GIVE_NUMBERS)
     try:
         array = np.asarray(value)
         if array.dtype.names and array.ndim == 1:
             array = np.column_stack([array[column] for column in array.dtype.names])
-        if array.dtype.kind == "O" and not any(isinstance(entry, str | bytes) for entry in array.flat):
-            is_complex = any(isinstance(entry, complex | np.complexfloating) for entry in array.flat)
+        kinds = set(map(type, array.flat)) if array.dtype.kind == "O" else set()
+        if kinds and not any(issubclass(kind, str | bytes) for kind in kinds):
+            is_complex = any(issubclass(kind, complex | np.complexfloating) for kind in kinds)
             array = array.astype(complex if is_complex else float)
     except ValueError:
         raise DataError(f"the rows of {name} differ in length", "Give every row the same number of entries.") from None
@@ -74,6 +77,16 @@ def _dense(name: str, value: Any) -> Array:
         raise DataError(f"{name} holds {'dates' if array.dtype.kind in 'mM' else 'text'}, not numbers", _GIVE_NUMBERS)
     array = np.asarray(array, dtype=complex if array.dtype.kind == "c" else float, order="C")
     return np.where(value.mask, np.nan, array) if hasattr(value, "filled") else array
+
+
+def _holds_text(entries: Sequence[Any]) -> bool:
+    """NumPy would turn every entry into text as long as the longest."""
+    for _ in range(4):
+        kinds = set(map(type, entries))
+        if str in kinds or not kinds & {list, tuple}:
+            return str in kinds
+        entries = [entry for row in entries if isinstance(row, list | tuple) for entry in row]
+    return False
 
 
 def _check_size(name: str, value: Any) -> None:
