@@ -40,7 +40,7 @@ def to_rows(record: Mapping[str, Any], arrays: Mapping[tuple[str, str], Array]) 
             yield from ([section, key, number, None, None, _cell(value), None] for key, value in entry.items())
 
 
-def _three(index: tuple[int, ...]) -> list[object]:
+def _three(index: tuple[int, ...]) -> list[int | str | None]:
     """Further axes share the last cell."""
     last = [" ".join(map(str, index[2:]))] if len(index) > 2 else []
     return [*index[:2], *last, None, None, None][:3]

@@ -87,7 +87,8 @@ def _count_row_name_columns(names: Sequence[str]) -> int:
 
 def _numeric_columns(columns: Sequence[Sequence[str]], names: Sequence[str], notes: list[str]) -> list[int]:
     named = _count_row_name_columns(names)
-    kept, row_names, labels, truths = [], [], [], []
+    kept: list[int] = []
+    row_names, labels, truths = [], [], []
     for at, column in enumerate(columns):
         if not any(column) and not _name(names, at):
             if kept:

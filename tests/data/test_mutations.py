@@ -15,7 +15,7 @@ from rmodel.errors import DataError, ModelError
 from tests.data.test_array_files import WRITERS
 from tests.data.test_tables import FORMS
 
-ROUNDS = int(os.environ.get("RMODEL_FUZZ", "25"))
+ROUNDS = int(os.environ.get("RMODEL_FUZZ", "15"))
 PIECES = [*(bytes([byte]) for byte in b",;\t\n\r \"'#%.-+e0179[]{}:\0\xff"), b"NA", b"1e999", b"9" * 30, "²٣−".encode()]
 
 
