@@ -150,12 +150,14 @@ def measure(case: Case, rng: np.random.Generator) -> str:
     parse_text("var x in R")  # Loads the grammar, which is no part of compiling.
     program_for.cache_clear()
     started = time.perf_counter()
-    source = parse_text(case.model)
-    problem = compile_model(bind(source, case.data)).problem
+    problem = compile_model(bind(parse_text(case.model), case.data)).problem
+    compiling = time.perf_counter() - started
     x, (w, s) = problem.manifold.random(rng).value, rng.random((2, problem.rows))
+    # The code is generated when it is first called.
+    started = time.perf_counter()
     at = problem.evaluate(x)
     lagrangian = at.lagrangian(1.0, w)
-    compiling = time.perf_counter() - started
+    compiling += time.perf_counter() - started
 
     for pair in zip((at.objective, at.constraints, lagrangian.gradient), case.first_order(x, w), strict=True):
         _require_equal(*pair)

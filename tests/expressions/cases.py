@@ -154,6 +154,9 @@ CASES = {
     ),
     "inv": Case(F["inv"], np.linalg.inv, (SQUARE,), near_identity),
     "solve": Case(ex.solve, np.linalg.solve, (SQUARE, (3, 2)), near_identity),
+    "solve for a batch": Case(
+        lambda b, a: ex.solve(a, b), lambda b, a: np.linalg.solve(a, b), ((3, 2), SQUARE), near_identity
+    ),
     "least squares": Case(ex.solve, lambda a, b: np.linalg.lstsq(a, b)[0], ((4, 2), (4, 1))),
     "shortest solution": Case(ex.solve, lambda a, b: np.linalg.lstsq(a, b)[0], ((2, 4), (2, 1))),
     **{

@@ -91,6 +91,8 @@ def structured(n):
         "masked misfit": ex.sumsq(multiply(s, subtract(yy, s))),
         "signed laplacian": form(subtract(ex.diag(ex.sum_(ex.abs_(s), 1)), ex.power(s, TWO))),
         "sparse rows": matmul(ex.index(s, slice(1, None)), multiply(ex.index(s, 2, 2), ex.exp(y))),
+        "misfit on a mask": ex.sumsq(subtract(multiply(s, yy), multiply(TWO, s))),
+        "rows of sparse data": add(matmul(ex.gather(s, i), y), ex.dot(ex.gather(s, j), ex.index(y, None, 1))),
         "sparse norm": multiply(add(ex.sumsq(s), ex.trace(s)), ex.sum_(y)),
     }
 

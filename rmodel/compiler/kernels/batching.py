@@ -23,7 +23,9 @@ _FEWEST = 12
 # A term's size as a tree is capped, which keeps the work linear however much the terms share.
 _LARGEST = 200
 # Beyond this many entries in a term, NumPy's overhead no longer matters.
-_MOST_ENTRIES = 1024
+_MOST_ENTRIES = 16_384
+# Likewise for a constraint, which is copied when it is merged.
+_MOST_ROWS = 1024
 
 
 def merged(
@@ -37,7 +39,7 @@ def merged(
         objective, *constraints = ex.substitute([objective, *constraints], parts)
         variables = [whole]
     rows: list[Node] = []
-    for is_small, group in groupby(constraints, lambda node: 0 < node.size <= _MOST_ENTRIES and not node.is_complex):
+    for is_small, group in groupby(constraints, lambda node: 0 < node.size <= _MOST_ROWS and not node.is_complex):
         run = list(group)
         if is_small and len(run) >= 2 * _FEWEST:
             run = [ex.concatenate([ex.view(node, (node.size, 1)) for node in run], 0)]

@@ -14,10 +14,10 @@ from rmodel.expressions.arithmetic import ADD, DIVIDE, MULTIPLY, NEGATIVE, POWER
 from rmodel.expressions.indexing import MEMBERS, SEGMENT_SUM
 from rmodel.expressions.leaves import NUMBER, literal
 from rmodel.expressions.node import Stage
+from rmodel.expressions.products import MATMUL
 
 _ARITHMETIC = (ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER)
 _SUMS = (ADD, SUBTRACT, NEGATIVE)
-_CHEAP = (*_SUMS, MEMBERS, SEGMENT_SUM)
 
 
 class Constants(dict[Node, str]):
@@ -119,7 +119,7 @@ class Writer:
         order = walk(results, _Known(self._names, self._earlier))
         uses = Counter(arg for step in order for arg in step.args)
         uses.update(results)
-        # A derivative has no use for a sum or a gather that only goes into another sum.
+        # A derivative has no use for a cheap step that only goes into another sum.
         wanted = {node for step in order if step.op not in _SUMS for node in step.args}
         spare: set[Node] = set()
         for step in order:
@@ -130,7 +130,7 @@ class Writer:
             else:
                 self._lines.append(self._indent + overwriting(step, place, self._operands(step)))
                 self._names[step] = self._names[step.args[place]]
-            if step in keep and (step in wanted or step.op not in _CHEAP or not step.shape):
+            if step in keep and (step in wanted or not _is_cheap(step)):
                 self._saved[step] = len(self._saved)
             elif uses[step] == 1 and is_fresh(step):
                 spare.add(step)
@@ -167,6 +167,12 @@ class Writer:
             self._lines.append(f"\n    return {self._inner}")
         source = "\n".join([*self._head, *self._lines, ""])
         return Routine(self._name, source, self._constants, saving, self._saved if saving else {})
+
+
+def _is_cheap(step: Node) -> bool:
+    """Whether computing the array again costs little more than keeping it."""
+    is_outer = step.op is MATMUL and step.args[0].columns <= 4
+    return bool(step.shape) and (is_outer or step.op in (*_SUMS, MEMBERS, SEGMENT_SUM))
 
 
 def _number(node: Node) -> str:

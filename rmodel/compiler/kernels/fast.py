@@ -19,6 +19,8 @@ from rmodel.arrays import Array, Shape
 _UNPACKED = 1_000_000
 # From this many entries on, a dense matrix no longer fits the fast caches, and reading less of it pays.
 _OUT_OF_CACHE = 400_000
+# A dense product with this many entries takes as long as SciPy needs to start a sparse one.
+_SPARSE_OVERHEAD = 30_000
 
 
 @cache
@@ -81,6 +83,8 @@ def multiplier(matrix: Any, columns: int, is_symmetric: bool) -> Callable[[Array
         if np.count_nonzero(sample) <= 0.1 * sample.size:
             matrix = _compressed(matrix)
     if not isinstance(matrix, np.ndarray):
+        if matrix.shape[0] * matrix.shape[1] <= _SPARSE_OVERHEAD + 4 * matrix.nnz <= _OUT_OF_CACHE:
+            return matrix.toarray().dot
         return _sparse_multiplier(matrix.tocsr(), columns)
     if is_symmetric and columns <= 2 and matrix.size >= _OUT_OF_CACHE and (routine := _dsymv()):
         return _symmetric_multiplier(np.ascontiguousarray(matrix.T if matrix.flags.f_contiguous else matrix), routine)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +14,7 @@ from rmodel.expressions.algebra.chains import DEEPEST, LONGEST, chain, full_term
 from rmodel.expressions.algebra.costs import Costs
 from rmodel.expressions.algebra.forms import (
     CHAIN,
+    COMBINATION,
     Factors,
     compact,
     factors_of,
@@ -116,6 +120,10 @@ def _inner_of_bodies(a: Node, b: Node, shape: Shape, depth: int) -> Node:
     if any(compact(side).is_scalar for side in (a, b)):
         flat, other = (conjugated(a), b) if compact(a).is_scalar else (b, conjugated(a))
         return broadcast(product(compact(flat), summed(other, None)), shape)
+    for side, other in ((a, b), (b, a)):
+        members = side.args[0] if side.op is TRANSPOSE else side
+        if other.batch is None and not side.is_complex and _sparse_rows(members):
+            return multiplied(members, viewed(conjugated(other) if other is a else other, (other.size, 1)))
     if a.op is IDENTITY or b.op is IDENTITY:
         return traced(b if a.op is IDENTITY else conjugated(a))
     if a.op is DIAGONAL_MATRIX or b.op is DIAGONAL_MATRIX:
@@ -149,15 +157,39 @@ def squared_norm(a: Node, depth: int = DEEPEST) -> Node:
     return times(coefficient * coefficient, total if scalar is ONE else product(apply(SUMSQ, scalar), total))
 
 
+def _pattern(node: Node, depth: int = DEEPEST) -> Any:
+    """A sparse matrix that is nonzero wherever the node can be, or None."""
+    if node.op is DATA:
+        return abs(node.value).astype(bool) if node.is_sparse else None
+    if depth == 0 or node.op not in (MULTIPLY, COMBINATION) or len(node.args) > 8:
+        return None
+    patterns = [_pattern(arg, depth - 1) if arg.shape == node.shape else None for arg in node.args]
+    if node.op is MULTIPLY:
+        return next((pattern for pattern in patterns if pattern is not None), None)
+    return None if any(pattern is None for pattern in patterns) else reduce(operator.add, patterns)
+
+
 def _sampled(body: Node) -> Node | None:
-    """Of `S .* B` with sparse data S, the entries that S stores, as a batch."""
-    if body.op is not MULTIPLY or body.is_constant or body.args[0].shape != body.args[1].shape:
+    """Of `S .* B - T` with sparse data S and T, the entries that can be nonzero, as a batch."""
+    if body.is_constant or len(body.shape) != 2 or (pattern := _pattern(body)) is None:
         return None
-    mask, other = body.args
-    if mask.op is not DATA or not mask.is_sparse:
-        return None
-    stored = mask.value.tocoo()
-    return product(data(stored.data.reshape(-1, 1, 1)), entries_of(other, stored.row, stored.col))
+    return entries_of(body, *pattern.nonzero())
+
+
+def _sparse_rows(node: Node) -> Node | None:
+    """The sparse matrix whose rows are the members of this batch."""
+    if node.op is VIEW and node.args[0].is_sparse and node.shape == (node.args[0].rows, 1, node.args[0].columns):
+        return node.args[0]
+    return None
+
+
+def multiplied(a: Node, b: Node) -> Node:
+    """`S[i, :]*x` for all i is `S*x`, which keeps S sparse."""
+    if b.batch is None and (matrix := _sparse_rows(a)) is not None:
+        return viewed(chain([matrix, b]), (matrix.rows, 1, b.columns))
+    if a.batch is None and b.op is TRANSPOSE and _sparse_rows(b.args[0]):
+        return flipped(multiplied(b.args[0], flipped(a)))
+    return chain([a, b])
 
 
 def _halves(body: Node) -> tuple[Node, Node]:
@@ -224,13 +256,20 @@ def _rows_of(a: Node, positions: Array) -> Node:
     return member(viewed(a, (a.rows, 1, a.columns)), positions)
 
 
-def entries_of(a: Node, rows: Array, columns: Array) -> Node:
+def entries_of(a: Node, rows: Array, columns: Array, depth: int = DEEPEST) -> Node:
     """The batch of entries `a[rows[k], columns[k]]` of a matrix."""
 
     def of_body(body: Node) -> Node:
         if is_low_rank(body) and rows.size * min(factor.rows for factor in body.args[1:]) < 2 * body.size:
             left, right = _halves(body)
             return inner_product(conjugated(_rows_of(left, rows)), _rows_of(flipped(right), columns), 0)
+        if depth and body.op in (MULTIPLY, COMBINATION) and _pattern(body) is not None:
+            parts = [entries_of(broadcast(arg, body.shape), rows, columns, depth - 1) for arg in body.args]
+            if body.op is MULTIPLY:
+                return product(parts[0], parts[1])
+            return combination(zip(body.params[0], parts, strict=True), parts[0].shape)
+        if not compact(body).shape:
+            return broadcast(compact(body), (rows.size, 1, 1))
         if body.op is DATA and body.is_sparse:
             return data(np.reshape(body.value[rows, columns], (-1, 1, 1)))
         return member(viewed(body, (body.size, 1, 1)), rows.astype(np.intp) * body.columns + columns)
@@ -248,6 +287,8 @@ def members_of(a: Node, positions: Node) -> Node:
         if positions.value is not None and matrix.batch is None and is_structured(matrix):
             if body.is_scalar:
                 return entries_of(matrix, *np.divmod(positions.value, matrix.columns))
+            if matrix.op is DATA and _sparse_rows(body):
+                return view(data(matrix.value[positions.value]), shape)
             if body.shape == (matrix.rows, 1, matrix.columns) and is_low_rank(matrix):
                 left, right = _halves(matrix)
                 return chain([_rows_of(left, positions.value), right])

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Container, Iterable, Sequence
 from functools import reduce
 
-from rmodel.expressions import arithmetic, entrywise, layout, products, reductions
+from rmodel.expressions import arithmetic, entrywise, layout, linalg, products, reductions
 from rmodel.expressions.algebra import contractions
 from rmodel.expressions.algebra.chains import chain
 from rmodel.expressions.algebra.forms import CHAIN, COMBINATION, Term, compact, split_coefficient, terms_of
@@ -119,6 +119,16 @@ def _sqrt(node: Node, a: Node) -> Node:
     return apply(reductions.MAGNITUDE, a) if a.op is reductions.SUMSQ else _entrywise(node, [a])
 
 
+def _inverse(node: Node, a: Node) -> Node:
+    return flipped(linalg.inv(a.args[0])) if a.op is TRANSPOSE else linalg.inv(a)
+
+
+def _solve(node: Node, a: Node, b: Node) -> Node:
+    """A matrix that serves many right-hand sides is inverted once."""
+    is_reused = a.stage < b.stage or (a.batch is None and b.batch is not None)
+    return chain([_inverse(node, a), b]) if is_reused else rebuild(node, (a, b))
+
+
 def _real_linear(node: Node, a: Node) -> Node:
     if not a.is_complex:
         return a if node.op is arithmetic.REAL else zeros(a.shape)
@@ -157,11 +167,13 @@ _RULES: dict[Operation, Callable[..., Node]] = {
     layout.CONCATENATE: _pad,
     MEMBERS: lambda node, a, positions: contractions.members_of(a, positions),
     SEGMENT_SUM: _unary_linear,
-    products.MATMUL: lambda node, *factors: chain(factors),
+    products.MATMUL: lambda node, a, b: contractions.multiplied(a, b),
     CHAIN: lambda node, *factors: chain(factors),
     products.TRACE: lambda node, a: contractions.traced(a),
     products.DIAGONAL: lambda node, a: contractions.diagonal_of(a),
     products.DIAGONAL_MATRIX: _unary_linear,
+    linalg.INV: _inverse,
+    linalg.SOLVE: _solve,
     reductions.DOT: lambda node, a, b: contractions.inner_product(a, b),
     reductions.SUMSQ: lambda node, a: contractions.squared_norm(a),
 }

@@ -11,7 +11,7 @@ from rmodel.expressions.algebra.sums import flipped
 from rmodel.expressions.arithmetic import ADD, MULTIPLY, REAL, SUBTRACT, conj, negative
 from rmodel.expressions.layout import BATCH_SUM, BLOCK, TRANSPOSE, broadcast, concatenate, transpose, view
 from rmodel.expressions.leaves import ONE, number, ones
-from rmodel.expressions.node import Node, Operation, apply, rebuild, transform, walk
+from rmodel.expressions.node import Node, Operation, Stage, apply, rebuild, transform, walk
 from rmodel.expressions.products import DIAGONAL, DIAGONAL_MATRIX, MATMUL
 from rmodel.expressions.reductions import DOT, SUMSQ
 from rmodel.expressions.shapes import same
@@ -64,6 +64,12 @@ def _matmul(a: Node, b: Node) -> Node:
     if a.columns == 1:
         return _times(a, b)
     return apply(DOT, conj(transpose(a)), b) if a.rows == b.columns == 1 else apply(MATMUL, a, b)
+
+
+def _dot_with_each(a: Node, b: Node) -> Node:
+    """The inner products of one matrix with a batch are a single product."""
+    batch, single = (conj(a), b) if b.batch is None else (b, conj(a))
+    return _matmul(view(batch, (batch.shape[0], 1, single.size)), view(single, (single.size, 1)))
 
 
 def _batch_sum(step: Node) -> Node:
@@ -131,6 +137,8 @@ class Planner:
             return _batch_sum(args[0])
         if op is TRANSPOSE:
             return transpose(args[0])
+        if op is DOT and (args[0].batch is None) != (args[1].batch is None):
+            return _dot_with_each(*map(dense, args))
         if any(arg.is_sparse for arg in args):
             return self._on_sparse(node, args)
         return rebuild(node, args)
@@ -171,7 +179,8 @@ class Planner:
                 _, scalar, body = split_scalar(term)
             step, scalar = self._steps[body], self._steps.get(scalar, ONE)
             operands = _operands(step) if self._is_private(term if term is not node else body, body) else None
-            if operands and step.stage >= scalar.stage and not step.is_constant:
+            is_hoisted = step.is_constant or step.stage < scalar.stage == Stage.DIRECTION
+            if operands and not is_hoisted:
                 products.append((coefficient, scalar, *operands))
             else:
                 terms.append((coefficient, scalar, step))

@@ -80,7 +80,10 @@ def _body_product(a: Node, b: Node) -> Node:
         a, b = b, a
     weight, core = _split_weight(b)
     if weight is not ONE and a.stage < b.stage and not (a.is_sparse or weight.is_sparse):
-        a, b = apply(MULTIPLY, *((a, weight) if a.stage <= weight.stage else (weight, a))), core
+        if max(a.size, weight.size) <= core.size:
+            a, b = apply(MULTIPLY, *((a, weight) if a.stage <= weight.stage else (weight, a))), core
+        elif a.size <= core.size:
+            a, b = weight, _body_product(a, core)
     return apply(MULTIPLY, a, b)
 
 
