@@ -30,6 +30,7 @@ _DEEPEST = 1e24
 _ESCAPES = 5
 _STIFFENINGS = 6
 _SMALL = 100
+_STIFF = 1e3
 
 
 class _Unbounded(Exception):
@@ -51,6 +52,7 @@ class _Search:
         self._choice: Choice = choose_method(problem, options)
         box = Box.of(problem) if keeps_bounds(self._choice, options) else None
         first, was_repaired = first_iterate(problem, box, draw(problem, box, start.value, rng), rng)
+        self._reached_feasible = False
         self._is_warm = start.multipliers is not None
         self._first = first if start.multipliers is None else replace(first, multipliers=start.multipliers, penalty=start.penalty)
 
@@ -114,9 +116,9 @@ class _Search:
                 self._descend_from(mirror)
         restarts = 0 if self._is_plain else 6 if run.problem.manifold.size <= _SMALL else 2
         for attempt in range(restarts):
-            if tracker.best is None or tracker.best.is_feasible:
+            if self._reached_feasible:
                 return None
-            run.note("The first run found no feasible point, so others began at random points.")
+            run.note("The first run did not end at a feasible point, so others began at random points.")
             self._descend_from(self._elsewhere(attempt), restore_first=attempt % 2 == 1)
         if tracker.best is None or tracker.best.is_feasible or run.as_printed:
             return None
@@ -142,7 +144,7 @@ class _Search:
         except UndefinedStartError:
             return
         if restore_first:
-            iterate = replace(least_violation(run, iterate), penalty=100.0)
+            iterate = replace(least_violation(run, iterate), penalty=_STIFF)
         self._rescale(iterate)
         self._descend(judge(run, iterate))
 
@@ -154,7 +156,8 @@ class _Search:
         if self._is_plain:
             return
         if ending is not Ending.SOLVED:
-            ending, end = self._recover(end)
+            ending, end = self._recover(start, end)
+        self._reached_feasible |= end.is_feasible and end.iterate.point is not start.iterate.point or ending is Ending.SOLVED
         for _ in range(_ESCAPES):
             if ending is not Ending.SOLVED or not may_be_saddle(run, start.iterate, end.iterate):
                 return
@@ -187,7 +190,7 @@ class _Search:
         rate = float(np.abs(objective.gradient).dot(np.abs(far.point.value)))
         return far.evaluation.objective < self._run.lowest_objective or rate > 1e-2 * scaling.gradient_size
 
-    def _recover(self, stalled: Verdict) -> tuple[Ending, Verdict]:
+    def _recover(self, start: Verdict, stalled: Verdict) -> tuple[Ending, Verdict]:
         """Go on from a stall: scaled afresh, from a feasible point if there is one near, then with another method."""
         run, name = self._run, self._choice.method
         names = [name, "repms"] if run.options.solver == "auto" and name == "ralm" else [name]
@@ -197,9 +200,10 @@ class _Search:
             if end.distance > 1e-3:
                 restored = judge(run, least_violation(run, iterate))
                 self._tracker.consider(restored, name)
-                if not restored.is_feasible:
+                if not restored.is_feasible and not (following == name and start.distance < restored.distance):
                     break
-                iterate = replace(restored.iterate, penalty=100.0)
+                # A weak penalty let the objective drag the point into a trap.
+                iterate = replace((restored if restored.is_feasible else start).iterate, penalty=_STIFF)
             self._rescale(iterate)
             if following != name:
                 run.note(f"{name} stalled, so {following} continued from its last point.")

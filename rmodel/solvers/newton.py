@@ -28,13 +28,15 @@ class Newton:
 
     def __call__(self, trial: Trial, goal: Goal) -> tuple[Trial, int]:
         run = trial.merit.run
-        self._radius = max(self._radius, 1e-3 * run.scaling.length) if self._radius else T.get("r0", 0.5) * run.scaling.length
+        self._radius = max(self._radius, 1e-3 * run.scaling.length) if self._radius else T.get("r0", 0.5 if run.free_entries is None else 0.02) * run.scaling.length
         failures = 0
+        self._values = []
         for iteration in range(goal.max_iterations):
             if goal.is_met(trial):
                 return trial, iteration
             run.latest = trial.as_iterate
             self._radius = min(self._radius, trial.longest_step)
+            self._values = [*self._values, trial.value][-T.get("nm", 1):]
             following = self._advance(trial, self._model_step(trial, goal))
             failures = failures + 1 if following is None else 0
             if failures > 2 or self._radius < EPSILON * run.scaling.length:
@@ -48,6 +50,16 @@ class Newton:
         if size <= _ALWAYS_DENSE or (size <= _LARGEST_DENSE and self._cg_struggles >= 3):
             step = dense_step(trial, self._radius)
         if step is None:
+            bounds = run.problem.bounds
+            if T.get("cl") and hasattr(trial.merit.penalty, "_lowest") and bounds.rows.size and run.box is None:
+                pen = trial.merit.penalty
+                gap = (pen._lowest - trial.evaluation.constraints[:pen._inequalities])[bounds.rows]
+                push = -trial.gradient[bounds.entries] / bounds.slopes
+                push = np.abs(push) if T.get("ab") else np.maximum(push, 0)
+                extra = np.minimum(T["cl"] * push / np.maximum(gap, 1e-300), pen._stiffness[bounds.rows])
+                st = trial.stiffness.copy()
+                st[bounds.rows] = np.where(gap > 0, extra, st[bounds.rows])
+                trial.stiffness = st
             hessian = trial.hessian()
 
             def timed(tangent: Vector) -> Vector:
@@ -77,13 +89,13 @@ class Newton:
                     return following
                 if not gain > trial.noise:
                     break
-            if gain > 0.01 * promised and following.is_defined:
+            if max(self._values) - following.value > 0.01 * promised and following.is_defined:
                 if fraction < 1:
                     self._radius = max(fraction, T.get("shrink", 0.25)) * step.length
                 elif gain < 0.25 * promised:
-                    self._radius = 0.5 * step.length
+                    self._radius = T.get("poor", 0.5) * step.length
                 elif gain > 0.6 * promised:
-                    self._radius = max(self._radius, 2.5 * step.length)
+                    self._radius = max(self._radius, T.get("up", 2.5) * step.length)
                 return following
             fraction = shortened(fraction, slope, -gain)
         self._radius = 0.25 * fraction * step.length

@@ -56,7 +56,7 @@ def ralm(run: Run, start: Iterate) -> Iterator[Iterate]:
 def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
     subsolver, weight, rows = subsolvers.make_subsolver(run.options), run.scaling.objective, run.scaling.rows
     multipliers = weight * iterate.multipliers
-    penalty = iterate.penalty or T.get("rho0", 1.0)
+    penalty = iterate.penalty or T.get("rho0", _first_penalty(run))
     accuracy, previous = T.get("eps0", 1e-2), math.inf
     while penalty <= _LARGEST_PENALTY:
         if run.box is not None:
@@ -67,15 +67,28 @@ def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
             return T.get("delta", 0.1) * norm((trial.slopes - old) / rows)
 
         first = Merit(run, weight, terms, penalty).at(iterate.point, iterate.evaluation)
-        trial, inner = subsolver(first, subsolvers.relative_goal(run, iterate, accuracy, multiplier_step))
+        goal = subsolvers.relative_goal(run, iterate, accuracy, multiplier_step)
+        trial, inner = subsolver(first, goal)
         iterate = trial.as_iterate(inner)
         yield iterate
         multipliers = np.clip(trial.slopes, -_LARGEST_MULTIPLIER * rows, _LARGEST_MULTIPLIER * rows)
         shortfall = (norm if T.get("two", 1) else largest)(rows * terms.shortfall(iterate.evaluation.constraints))
-        if shortfall > T.get("sigma", 0.25) * previous:
+        if _is_met(run, terms.shortfall(iterate.evaluation.constraints)) and accuracy:
+            accuracy = 0.0
+        elif shortfall > T.get("sigma", 0.25) * previous and (inner < goal.max_iterations or not T.get("wait")):
             penalty *= T.get("grow", 4)
         previous = shortfall
         accuracy *= T.get("epsr", 0.5)
+
+
+def _first_penalty(run: Run) -> float:
+    """Many rows make many local minima, which a gentle start helps to pass by. A few cost little to enforce at once."""
+    rows = run.problem.rows - (run.box.rows.size if run.box else 0)
+    return T.get("many", 0.1) if rows > 30 else T.get("few", 10.0)
+
+
+def _is_met(run: Run, shortfall: Vector) -> bool:
+    return largest(shortfall / np.minimum(run.scaling.row_sizes, 1.0)) <= 0.5 * run.options.tol
 
 
 def _as_printed(run: Run, iterate: Iterate) -> Iterator[Iterate]:

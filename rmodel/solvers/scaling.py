@@ -126,5 +126,6 @@ def _block_factors(
             return point.gradient(evaluation.jacobian_transpose_product(squares * change))
 
         probe = point.project(rng.standard_normal(problem.manifold.size))
-        own /= math.sqrt(max(spectral_norm(gram, probe, _POWER_STEPS), 1.0))
+        from rmodel.solvers.tune import T
+        own /= math.sqrt(max(spectral_norm(gram, probe, _POWER_STEPS), 1.0)) / T.get('eqw', 1)
     return factors
