@@ -15,7 +15,6 @@ from rmodel.solvers.kkt import violations
 from rmodel.solvers.linalg import largest, norm
 from rmodel.solvers.merit import Merit
 from rmodel.solvers.run import Run
-from rmodel.solvers.tune import T
 
 _LARGEST_STIFFNESS = 1e14
 # Section 5.2 of the paper.
@@ -95,8 +94,8 @@ def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
     scaling = run.scaling
     # A scaled row and a scaled multiplier are both about as large as one entry of the point.
     entry = scaling.length / math.sqrt(run.problem.manifold.size)
-    width = T.get("u0", 0.1) * entry
-    penalty = max(iterate.penalty or T.get("p0", 0.1) * entry, 2 * largest(scaling.scaled(iterate.multipliers)))
+    width = 0.1 * entry
+    penalty = max(iterate.penalty or 0.1 * entry, 2 * largest(scaling.scaled(iterate.multipliers)))
     accuracy = 1e-2
     while penalty / width <= _LARGEST_STIFFNESS:
         merit = Merit(run, scaling.objective, smoothing(run, penalty, width), penalty)
@@ -105,9 +104,9 @@ def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
         yield iterate
         # A violation beyond the rounded part shows that the penalty is below that row's multiplier.
         if largest(scaling.rows * violations(run.problem, iterate.evaluation.constraints)) > width:
-            penalty *= T.get("pgrow", 2)
+            penalty *= 2
         else:
-            width *= T.get("ushrink", 0.3)
+            width *= 0.3
         accuracy *= 0.5
 
 
