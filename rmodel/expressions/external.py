@@ -106,11 +106,13 @@ def _source(node: Node, function: str, *args: str) -> str:
 
 
 def _latex(node: Node, function: str, *args: str) -> str:
-    return rf"f\left({', '.join(args)}\right)"
+    return rf"{function}\left({', '.join(args)}\right)"
 
 
 # These two are functions, not arrays. They have the shape of their result.
 CALLABLE = Operation("callable", same, text="function", latex="f")
-PULLED = Operation("pulled", lambda old, new, *_: new, lambda node, f: f"{f}.pullback{node.params[1:]}")
+PULLED = Operation(
+    "pulled", lambda old, new, *_: new, lambda node, f: f"{f}.pullback{node.params[1:]}", "{0}", r"\mathrm{{D}}^*{0}"
+)
 CALL = Operation("call", same, _source, latex=_latex, pullback=_pullback, field="real")
 COMPLEX_CALL = Operation("complex_call", same, _source, latex=_latex, pullback=_pullback, field="complex")

@@ -14,6 +14,9 @@ from typing import Any
 
 import numpy as np
 
+# Of second differences. A larger one is made in slices, at each use.
+LARGEST_TABLE = 1 << 22
+
 
 def scalar_derivative(name: str, order: int, z: Any) -> Any:
     if name == "expm":
@@ -92,7 +95,7 @@ class MatrixFunction:
         e, *rest = (self.inverse @ move @ self.vectors for move in moves)
         if not rest:
             return self.vectors @ (self._first * e) @ self.inverse
-        if self.values.size * self.shape[-1] ** 2 <= 1 << 22:
+        if self.values.size * self.shape[-1] ** 2 <= LARGEST_TABLE:
             inner = sum(np.einsum("nikj,nik,nkj->nij", self._second, a, b) for a, b in ((e, rest[0]), (rest[0], e)))
         else:
             inner = sum(

@@ -1,5 +1,7 @@
 """Seeded random expressions of a wanted shape, with shared parts, sparse data, batches and complex values."""
 
+from functools import reduce
+
 import numpy as np
 import scipy.sparse
 
@@ -110,3 +112,30 @@ def random_expression(seed, sizes, depth=4, members=3):
     graph.variable((2, 1))
     shape = (*graph.pick([(), (), (members,)]), graph.pick(sizes), graph.pick(sizes))
     return graph.values, graph.expression(shape, depth), rng
+
+
+def random_loop(seed, count=13):
+    """Like `random_expression`, for a sum or a stack of terms that differ in their data and their indices."""
+    rng = np.random.default_rng(seed)
+    graph = RandomGraph(rng, complex_share=0.5 * (seed % 3 == 0))
+    template = graph.expression((graph.pick(graph.sizes), graph.pick(graph.sizes)), 2)
+    graph.variable((2, 1))
+    values, parts = {}, {}
+    for leaf in ex.walk([template, *graph.values]):
+        if leaf.op.name == "data" and not leaf.is_sparse:
+            parts[leaf] = [ex.data(sample(rng, leaf.shape, leaf.is_complex) / 2) for _ in range(count)]
+        elif leaf in graph.values and (leaf.batch or rng.random() < 0.3):
+            values[leaf] = graph.values[leaf]
+        elif leaf in graph.values:
+            whole = ex.variable("w", graph.pick([(count,), ()]) + (leaf.rows + count, leaf.columns), leaf.is_complex)
+            values[whole] = sample(rng, whole.shape, whole.is_complex) / 2
+            parts[leaf] = [
+                ex.index(ex.member(whole, i), range(leaf.rows))
+                if whole.batch
+                else ex.index(whole, range(i, i + leaf.rows))
+                for i in range(count)
+            ]
+    terms = [ex.substitute([template], {leaf: part[i] for leaf, part in parts.items()})[0] for i in range(count)]
+    if seed % 2:
+        return values, ex.concatenate([ex.vec(term) for term in terms], 0), rng
+    return values, reduce(ex.subtract, terms), rng

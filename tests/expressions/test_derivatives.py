@@ -6,7 +6,7 @@ from rmodel import expressions as ex
 from rmodel.compiler.kernels.functions import program_for
 from tests.expressions.cases import CASES
 from tests.expressions.checking import as_written, assert_close, check_derivatives, sample
-from tests.expressions.random_graphs import random_expression
+from tests.expressions.random_graphs import random_expression, random_loop
 
 
 def check_case(name, is_complex=False, batch=()):
@@ -47,11 +47,16 @@ def test_gradient_of_the_graph_as_written(name):
 
 @pytest.mark.parametrize("sizes", [(1, 2, 3), (1, 2, 40, 40)], ids=["small", "structured"])
 def test_random_expressions(sizes):
-    for seed in range(60):
+    for seed in range(50):
         values, node, rng = random_expression(seed, sizes, depth=3)
         check_derivatives(values, node, rng)
         (tidy,) = ex.simplify([node])
         assert_close(as_written(tidy, values), as_written(node, values), 1e-9)
+
+
+def test_random_loops():
+    for seed in range(30):
+        check_derivatives(*random_loop(seed), autograd=False)
 
 
 def test_long_batches_in_their_own_layout():

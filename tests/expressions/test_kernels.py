@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 import scipy.sparse
 
+import rmodel as rm
 from rmodel import expressions as ex
 from rmodel.compiler.kernels import compile_functions, fast, list_source
+from rmodel.compiler.kernels.functions import program_for
 from rmodel.expressions import add, adjoint, matmul, multiply, number, subtract
 from tests.expressions.cases import CASES
 from tests.expressions.checking import check_derivatives, flat
@@ -142,6 +144,20 @@ def test_new_data_of_the_same_shapes_reuses_the_code():
     assert functions[0].program is functions[1].program
     for points, function in zip((first, second), functions, strict=True):
         np.testing.assert_allclose(everything(function, y.ravel())[0], -np.sum((points.T @ y) ** 2))
+
+
+def test_solving_a_model_again_with_new_data_compiles_nothing():
+    rng = np.random.default_rng(0)
+    model = rm.parse(
+        "var X in Oblique(6, 2); minimize sum(w[k]*dot(X[E[k, 1], :], X[E[k, 2], :]) for k in 1:9) + c*sumsq(A*X)\n"
+        "subject to X[1, 1] >= b"
+    )
+    compiled = []
+    for _ in range(3):
+        data = {"w": rng.random(9), "E": rng.integers(1, 7, (9, 2)), "A": rng.random((4, 6))}
+        assert model.solve(data={**data, "b": rng.random() / 2, "c": rng.random()}).status == "converged"
+        compiled.append(program_for.cache_info().misses)
+    assert compiled[0] == compiled[-1]
 
 
 def test_no_model_text_reaches_the_source():

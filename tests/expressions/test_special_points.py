@@ -6,6 +6,7 @@ import scipy.linalg
 
 from rmodel import expressions as ex
 from rmodel.compiler.kernels import compile_functions
+from rmodel.expressions import spectral
 from tests.expressions.checking import check_derivatives, flat
 
 TWO = ex.number(2)
@@ -41,10 +42,11 @@ def test_a_batch_may_mix_every_kind_of_matrix():
     check_derivatives({a: np.array(list(MATRICES.values()))}, ex.logm(a), np.random.default_rng(0))
 
 
-def test_a_large_matrix_function_takes_its_second_differences_in_slices():
-    rng, a = np.random.default_rng(0), ex.variable("A", (170, 170))
-    noise, move = rng.normal(size=(2, 170, 170))
-    value = np.eye(170) + noise @ noise.T / 170
+def test_a_large_matrix_function_takes_its_second_differences_in_slices(monkeypatch):
+    monkeypatch.setattr(spectral, "LARGEST_TABLE", 100)
+    rng, a = np.random.default_rng(0), ex.variable("A", (8, 8))
+    noise, move = rng.normal(size=(2, 8, 8))
+    value = np.eye(8) + noise @ noise.T / 8
     # The trace of the logarithm is the logarithm of the determinant.
     ours, theirs = (derivatives(f, a, value, move) for f in (ex.trace(ex.logm(a)), ex.logdet(a)))
     for left, right in zip(ours, theirs, strict=True):

@@ -73,6 +73,8 @@ def _helpers(source: str) -> str:
             segment = ast.get_source_segment(text, statement) or ""
             if isinstance(statement, ast.FunctionDef | ast.ClassDef):
                 definitions[statement.name] = statement, segment
+            elif isinstance(statement, ast.Assign):
+                definitions[ast.unparse(statement.targets[0])] = statement, segment
             elif isinstance(statement, ast.Import | ast.ImportFrom):
                 imports |= {alias.asname or alias.name: segment for alias in statement.names}
     needed = {"np"}
