@@ -12,7 +12,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from rmodel.arrays import LinearMap, Shape, Vector
+from rmodel.arrays import Array, LinearMap, Shape, Vector
 from rmodel.errors import ModelError
 from rmodel.manifolds.equations import Equations
 
@@ -80,6 +80,10 @@ class Manifold(ABC):
     def typical_distance(self) -> float:
         """The length of a step that changes a point thoroughly."""
         return float(np.sqrt(max(self.dim, 1)))
+
+    def unflatten(self, value: Vector) -> Array:
+        """A flat value in the manifold's shape, as a view."""
+        return (np.ascontiguousarray(value).view(np.complex128) if self.is_complex else value).reshape(self.shape)
 
     @abstractmethod
     def point(self, value: Vector) -> Point:

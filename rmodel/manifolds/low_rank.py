@@ -11,7 +11,7 @@ import numpy as np
 from rmodel.arrays import Array, LinearMap, Vector
 from rmodel.errors import ShapeError
 from rmodel.manifolds.base import Point
-from rmodel.manifolds.matrices import hermitian_part, is_computable
+from rmodel.manifolds.matrices import adjoint, flatten, hermitian_part, is_computable
 from rmodel.manifolds.named import NamedManifold, square_shape
 from rmodel.manifolds.spheres import unit_rows
 
@@ -107,47 +107,50 @@ class _GramPoint(Point):
 
     def __init__(self, factor: Array) -> None:
         self.factor = factor
-        self.matrix = factor @ factor.mT
-        self.value = self.matrix.ravel()
+        self.matrix = factor @ adjoint(factor)
+        self.value = flatten(self.matrix)
+
+    def _leading(self, flat: Vector, like: Array) -> Array:
+        return np.ascontiguousarray(flat, dtype=float).view(like.dtype)[: like.size].reshape(like.shape)
 
     def _step(self, coordinates: Vector) -> Array:
-        return coordinates[: self.factor.size].reshape(self.factor.shape)
+        return self._leading(coordinates, self.factor)
 
     def _padded(self, step: Array) -> Vector:
-        coordinates = np.zeros(self.value.size)
+        coordinates = np.zeros(self.matrix.size, self.matrix.dtype)
         coordinates[: step.size] = step.ravel()
-        return coordinates
+        return flatten(coordinates)
 
     @cached_property
     def _rotations(self) -> tuple[Array, Array, Array]:
         """What solves the Sylvester equation for the rotation in a step."""
-        gram = self.factor.mT @ self.factor
+        gram = adjoint(self.factor) @ self.factor
         squares, axes = np.linalg.eigh(gram if is_computable(gram) else np.zeros_like(gram))
         sums = squares[..., :, None] + squares[..., None, :]
         return self.factor @ axes, axes, np.maximum(sums, 1e-15 * sums[..., -1:, -1:] + 1e-300)
 
     def _horizontal(self, step: Array) -> Vector:
         principal, axes, sums = self._rotations
-        overlap = principal.mT @ step @ axes
-        return self._padded(step - principal @ ((overlap - overlap.mT) / sums @ axes.mT))
+        overlap = adjoint(principal) @ step @ axes
+        return self._padded(step - principal @ ((overlap - adjoint(overlap)) / sums @ adjoint(axes)))
 
     def project(self, coordinates: Vector) -> Vector:
         return self._horizontal(self._step(coordinates))
 
     def retract(self, tangent: Vector) -> Point:
-        return _GramPoint(self.factor + self._step(tangent))
+        return type(self)(self.factor + self._step(tangent))
 
     def embed(self, tangent: Vector) -> Vector:
         step, factor = self._step(tangent), self.factor
-        return (np.concatenate([step, factor], axis=-1) @ np.concatenate([factor, step], axis=-1).mT).ravel()
+        return flatten(np.concatenate([step, factor], axis=-1) @ adjoint(np.concatenate([factor, step], axis=-1)))
 
     def pull_back(self, ambient: Vector) -> Vector:
-        matrix = ambient.reshape(self.matrix.shape)
-        return self._padded(matrix @ self.factor + matrix.mT @ self.factor)
+        matrix = self._leading(ambient, self.matrix)
+        return self._padded(matrix @ self.factor + adjoint(matrix) @ self.factor)
 
     def _bend(self, euclidean_gradient: Vector) -> Array:
-        gradient = euclidean_gradient.reshape(self.matrix.shape)
-        return gradient + gradient.mT
+        gradient = self._leading(euclidean_gradient, self.matrix)
+        return gradient + adjoint(gradient)
 
     def curvature(self, euclidean_gradient: Vector) -> LinearMap:
         bend = self._bend(euclidean_gradient)
@@ -164,9 +167,6 @@ class _CorrelationPoint(_GramPoint):
         step = self._step(coordinates)
         return self._horizontal(step - np.vecdot(step, self.factor)[..., None] * self.factor)
 
-    def retract(self, tangent: Vector) -> Point:
-        return _CorrelationPoint(self.factor + self._step(tangent))
-
     def _bend(self, euclidean_gradient: Vector) -> Array:
         bend = super()._bend(euclidean_gradient)
         diagonal = np.arange(bend.shape[-1])
@@ -179,17 +179,17 @@ class _Factored(_LowRank):
 
     def _member_dim(self) -> int:
         n, r = self.sizes
-        return n * r - r * (r - 1) // 2
+        return 2 * n * r - r * r if self.is_complex else n * r - r * (r - 1) // 2
 
     def _nearest_factor(self, value: Vector) -> Array:
         if not is_computable(value):
-            return np.full((*self.shape[:-1], self.rank), np.nan)
+            return np.full((*self.shape[:-1], self.rank), np.nan, complex if self.is_complex else float)
         spectrum, axes = np.linalg.eigh(hermitian_part(self.unflatten(value)))
         leading = _full_rank(spectrum[..., ::-1][..., : self.rank])
         return axes[..., ::-1][..., : self.rank] * np.sqrt(leading)[..., None, :]
 
     def _random_factor(self, rng: np.random.Generator) -> Array:
-        return rng.standard_normal((*self.shape[:-1], self.rank))
+        return self.unflatten(rng.standard_normal(self.size))[..., : self.rank].copy()
 
 
 class PSDFixedRank(_Factored, forms=("nr",)):
@@ -200,6 +200,12 @@ class PSDFixedRank(_Factored, forms=("nr",)):
 
     def random(self, rng: np.random.Generator) -> Point:
         return _GramPoint(self._random_factor(rng) / math.sqrt(self.sizes[0]))
+
+
+class PSDFixedRankComplex(PSDFixedRank):
+    """Hermitian ones. It stands in for pymanopt's class of this name; a model file cannot name it."""
+
+    is_complex = True
 
 
 class Elliptope(_Factored, forms=("nr",)):

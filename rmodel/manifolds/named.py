@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from rmodel.arrays import Array, Shape, Vector
+from rmodel.arrays import Shape
 from rmodel.errors import ModelError, ShapeError
 from rmodel.manifolds.base import Manifold, Point
 
@@ -104,10 +104,6 @@ class NamedManifold(Manifold):
 
     def random(self, rng: np.random.Generator) -> Point:
         return self.point(rng.standard_normal(self.size))
-
-    def unflatten(self, value: Vector) -> Array:
-        """A flat value in the manifold's shape, as a view."""
-        return (np.ascontiguousarray(value).view(np.complex128) if self.is_complex else value).reshape(self.shape)
 
     @classmethod
     def _check_arity(cls, sizes: Sequence[Any]) -> None:

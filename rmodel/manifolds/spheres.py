@@ -50,12 +50,15 @@ class SpherePoint(Point):
         self.dot = dot
 
     def project(self, coordinates: Vector) -> Vector:
-        return coordinates - self.dot(self.value, coordinates) * self.value
+        normal = self.dot(self.value, coordinates)
+        normal *= self.value
+        return np.subtract(coordinates, normal, out=normal)
 
     def retract(self, tangent: Vector) -> SpherePoint:
         moved = self.value + tangent
         lengths = np.sqrt(self.dot(moved, moved))
         moved /= lengths
+        # A length that overflows would leave a row of zeros.
         if not (lengths.max() if lengths.ndim else lengths) < math.inf:
             moved[:] = np.nan
         return SpherePoint(moved, self.dot)

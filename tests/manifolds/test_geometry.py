@@ -5,12 +5,15 @@ import pytest
 
 from rmodel import manifolds as m
 from rmodel.errors import ModelError, ShapeError
+from rmodel.manifolds.low_rank import PSDFixedRankComplex
 from rmodel.manifolds.spheres import SpherePoint
 from rmodel.manifolds.taylor import taylor_slopes
+from rmodel.manifolds.transposed import Transposed
 
 SIZES = {"": (), "n": (3,), "nm": (4, 2), "nk": (5, 2), "nr": (5, 3), "mnr": (5, 4, 2)}
 SINGLES = [kind.make(*SIZES[form]) for kind in m.MANIFOLDS.values() for form in kind.make.forms]
 SINGLES += [m.Oblique(3, 20), m.SO(2), m.SO(4), m.Stiefel(4, 1), m.FixedRank(3, 4, 3), m.Elliptope(3, 3), m.SPD(1)]
+SINGLES += [PSDFixedRankComplex(4, 2), Transposed(m.Oblique(4, 3), (3, 4)), Transposed(m.ComplexStiefel(3, 2), (2, 3))]
 PRODUCTS = [
     m.Product([m.SO(3), m.R(3), m.R(), m.C(2), m.Sphere(3), m.Sphere(3).family(2), m.Unitary(2)]),
     m.Product([m.R(), m.HPD(2), m.Simplex(3), m.Elliptope(4, 2), m.Elliptope(4, 2), m.Positive(2)]),
@@ -33,6 +36,8 @@ def assert_member(manifold, value):
         for factor, part in zip(manifold.factors, manifold.slices, strict=True):
             assert_member(factor, value[part])
         return
+    if isinstance(manifold, Transposed):
+        return assert_member(manifold.inner, manifold.unflatten(value).mT.copy().ravel().view(float))
     assert value.shape == (manifold.size,) and np.isfinite(value).all()
     name = type(manifold).__name__
     for X in (value.view(complex) if manifold.is_complex else value).reshape(-1, *manifold.member_shape):
@@ -53,10 +58,14 @@ def assert_member(manifold, value):
             errors, holds = [X.sum() - 1], X.min() >= 0
         elif name in ("Positive", "PoincareBall"):
             holds = X.min() > 0 if name == "Positive" else X @ X < 1
-        elif name in ("FixedRank", "PSDFixedRank", "Elliptope"):
+        elif "FixedRank" in name or name == "Elliptope":
             holds = np.linalg.matrix_rank(X) == manifold.rank
             if name != "FixedRank":
-                errors = [X - X.T, min(np.linalg.eigvalsh(X)[0], 0), np.diag(X) - 1 if name == "Elliptope" else 0]
+                errors = [
+                    X - X.conj().T,
+                    min(np.linalg.eigvalsh(X)[0], 0),
+                    np.diag(X) - 1 if name == "Elliptope" else 0,
+                ]
         assert holds and max(np.abs(error).max() for error in errors) < 1e-12 * max(1, np.abs(X).max())
 
 
