@@ -1,0 +1,244 @@
+"""Model text to LaTeX. It works on the syntax tree, so it needs no data, and what is typeset is what was printed."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from rmodel import expressions as ex
+from rmodel.errors import ModelError
+from rmodel.language import syntax as s
+from rmodel.language.literals import number_text
+
+_GREEK = re.compile(
+    "alpha|beta|[gG]amma|[dD]elta|epsilon|zeta|eta|[tT]heta|iota|kappa|[lL]ambda|mu|nu|[xX]i|[pP]i|rho|[sS]igma|tau"
+    "|[uU]psilon|[pP]hi|chi|[pP]si|[oO]mega"
+)
+_CONSTANTS = {"inf": r"\infty", "im": r"\mathrm{i}"}
+_OPERATORS = {
+    ".*": r"\odot",
+    "./": r"\oslash",
+    "\\": r"\backslash",
+    "==": "=",
+    "!=": r"\ne",
+    "<=": r"\le",
+    ">=": r"\ge",
+    "and": r"\land",
+    "or": r"\lor",
+}
+_BIG_OPERATORS = {"sum": r"\sum", "prod": r"\prod", "max": r"\max", "min": r"\min"}
+_MOST_ROWS_SHOWN = 8
+# TeX cannot break a line inside a fraction.
+_LONGEST_FRACTION = 70
+
+
+def name_latex(name: str) -> str:
+    """`x2` and `share_a` get subscripts, and Greek letters their symbols. Other text cannot become a command."""
+    if match := re.fullmatch(r"([^\W_]+)_([^\W_]\w*)|([^\W\d_]+)(\d+)", name):
+        stem, subscript = (part for part in match.groups() if part)
+        return f"{_word(stem)}_{{{_word(subscript)}}}"
+    return _word(name)
+
+
+def _word(word: str) -> str:
+    if len(word) == 1 and (greek := re.fullmatch(r"GREEK (\w+) LETTER (\w+)", unicodedata.name(word, ""))):
+        spelled = greek[2].replace("LAMDA", "LAMBDA").lower()
+        spelled = spelled.capitalize() if greek[1] == "CAPITAL" else spelled
+        word = spelled if _GREEK.fullmatch(spelled) else word
+    if _GREEK.fullmatch(word):
+        return rf"\{word} "
+    if re.fullmatch(r"[A-Za-z]|[0-9]+", word):
+        return word
+    return rf"\mathit{{{word}}}" if word.isascii() and word.isalnum() else rf"\textit{{{plain_words(word)}}}"
+
+
+def plain_words(text: str) -> str:
+    """For `\\text`, in TeX and in browsers alike: what either could take for markup is left out."""
+    return re.sub(r"[^\w.,:=/+()-]+", " ", text).replace("_", "-")
+
+
+def brackets(latex: str) -> str:
+    return rf"\left({latex}\right)"
+
+
+def _number(value: complex) -> str:
+    if isinstance(value, complex):
+        return brackets(
+            rf"{_number(value.real)} {'-' if value.imag < 0 else '+'} {_number(abs(value.imag))}\mathrm{{i}}"
+        )
+    digits, _, exponent = number_text(float(f"{value:.6g}") if value % 1 else value).partition("e")
+    return rf"{digits} \cdot 10^{{{int(exponent)}}}".removeprefix(r"1 \cdot ") if exponent else digits
+
+
+def _matrix(rows: Sequence[Sequence[str]]) -> str:
+    return r"\begin{bmatrix}" + r" \\ ".join(map(" & ".join, rows)) + r"\end{bmatrix}"
+
+
+class Typesetter:
+    """With `is_complex`, a prime is a conjugate transpose."""
+
+    def __init__(self, is_complex: bool) -> None:
+        self.is_complex = is_complex
+        self._rules: dict[type, Callable[[Any], str]] = {
+            s.Number: self._literal,
+            s.Text: lambda text: rf"\text{{{plain_words(text.value)}}}",
+            s.Name: lambda name: _CONSTANTS.get(name.name) or name_latex(name.name),
+            s.End: lambda _: r"\mathrm{end}",
+            s.Whole: lambda _: ":",
+            s.Group: lambda group: brackets(self.bare(group)),
+            s.Negative: lambda negative: f"-{self(negative.operand)}",
+            s.Not: lambda negation: rf"\neg {brackets(self.bare(negation.operand))}",
+            s.Keyword: lambda keyword: f"{name_latex(keyword.name)} = {self(keyword.operand)}",
+            s.Transpose: self._transpose,
+            s.Power: self._power,
+            s.Index: self._index,
+            s.Product: self._product,
+            s.Run: self._product,
+            s.Range: lambda span: "{:}".join(map(self, span.operands)),
+            s.Chain: self._chain,
+            s.Call: self._call,
+            s.Matrix: self._blocks,
+            s.Comprehension: lambda stack: rf"\left[{self(stack.operand)}\right]_{{{self.loops(stack.loops)}}}",
+            s.Generator: lambda generator: rf"{self(generator.operand)}, \quad {self.loops(generator.loops)}",
+        }
+
+    def __call__(self, element: s.Element) -> str:
+        return next(self._rules[kind] for kind in type(element).__mro__ if kind in self._rules)(element)
+
+    def bare(self, element: s.Element) -> str:
+        return self(s.ungrouped(element))
+
+    def loops(self, loops: Sequence[s.Loop]) -> str:
+        return r",\; ".join(map(self._loop, loops))
+
+    def _loop(self, loop: s.Loop) -> str:
+        over, names = s.ungrouped(loop.operand), ", ".join(map(name_latex, loop.names))
+        if isinstance(over, s.Range) and len(over.operands) == 2:
+            return rf"{names} = {self(over.operands[0])}, \dots, {self(over.operands[1])}"
+        return rf"{brackets(names) if len(loop.names) > 1 else names} \in {self(over)}" if names else self(over)
+
+    def _literal(self, literal: s.Number) -> str:
+        if not isinstance(literal.value, np.ndarray):
+            return _number(literal.value)
+        table = literal.value.reshape(len(literal.value), -1)
+        return self._table(table, _number)
+
+    def _blocks(self, matrix: s.Matrix) -> str:
+        """Commas make a column of scalars and a row of blocks, and only the data tells which: they stay commas."""
+        if matrix.is_list and len(matrix.rows[0]) <= _MOST_ROWS_SHOWN:
+            return rf"\left[{', '.join(map(self, matrix.rows[0]))}\right]"
+        return self._table(matrix.rows, self)
+
+    def _table(self, rows: Any, entry: Callable[[Any], str]) -> str:
+        def shown(items: Any) -> list[Any]:
+            return list(items) if len(items) <= _MOST_ROWS_SHOWN else [items[0], items[1], None, items[-1]]
+
+        width = len(shown(rows[0]))
+        return _matrix(
+            [
+                [r"\vdots"] * width if row is None else [r"\cdots" if x is None else entry(x) for x in shown(row)]
+                for row in shown(rows)
+            ]
+        )
+
+    def _base(self, element: s.Element, script: str) -> str:
+        """Ready for a superscript or a subscript, which TeX refuses to put on a base that has one."""
+        latex = self(element)
+        if isinstance(element, s.Power) or (isinstance(element, s.Call) and script in latex[-6:]):
+            return brackets(latex)
+        if isinstance(element, s.Call) and element.arguments and isinstance(element.arguments[0], s.Generator):
+            return brackets(latex)
+        is_free = isinstance(element, s.Group) or script not in latex or latex.endswith(r"\right)")
+        return latex if is_free else f"{{{latex}}}"
+
+    def _transpose(self, transpose: s.Transpose) -> str:
+        operation = ex.OPERATIONS["adjoint" if transpose.conjugate and self.is_complex else "transpose"]
+        return str(operation.latex).replace("{{{0}}}", "{0}").format(self._base(transpose.operand, "^")) + " "
+
+    def _power(self, power: s.Power) -> str:
+        entrywise = r"\odot " if power.operator == ".^" else ""
+        return f"{self._base(power.operand, '^')}^{{{entrywise}{self.bare(power.exponent)}}}"
+
+    def _index(self, index: s.Index) -> str:
+        return f"{self._base(index.operand, '_')}_{{{', '.join(map(self.bare, index.indices))}}}"
+
+    def _chain(self, chain: s.Chain) -> str:
+        rest = zip(chain.operators, chain.operands[1:], strict=True)
+        return self(chain.operands[0]) + "".join(f" {_OPERATORS.get(op, op)} {self(part)}" for op, part in rest)
+
+    def _product(self, product: s.Chain) -> str:
+        latex, last = self._factor(product.operands[0], product.operators[0]), len(product.operators)
+        for place, (operator, part) in enumerate(zip(product.operators, product.operands[1:], strict=True), 1):
+            if operator == "/" and part.stop - product.start <= _LONGEST_FRACTION:
+                above = self.bare(product.operands[0]) if place == 1 else latex
+                latex = rf"\frac{{{above}}}{{{self.bare(part)}}}"
+                continue
+            factor = self._factor(part, product.operators[place] if place < last else None)
+            if isinstance(part, s.Negative):
+                factor = brackets(factor)
+            if operator in ("", "*", "@", "·"):
+                operator = r"\cdot" if factor[0].isdigit() else r"\," if r"\mathit" in latex[-25:] + factor[:7] else ""
+            latex += f" {_OPERATORS.get(operator, operator)} {factor}"
+        return latex
+
+    def _factor(self, element: s.Element, followed_by: str | None) -> str:
+        """A big operator would swallow the factors after it."""
+        is_open = isinstance(element, s.Call) and any(isinstance(part, s.Generator) for part in element.arguments)
+        return brackets(self(element)) if is_open and followed_by is not None else self(element)
+
+    def _call(self, call: s.Call) -> str:
+        if call.arguments and type(generator := call.arguments[0]) is s.Generator:
+            return self._reduction(call.name, generator)
+        if (tabled := self._tabled(call)) is not None:
+            return tabled
+        is_factor = len(call.name) == 1 or not (call.name.isascii() and call.name.isalnum())
+        head = name_latex(call.name) if is_factor else rf"\operatorname{{{call.name}}}"
+        return head + brackets(", ".join(map(self.bare, call.arguments)))
+
+    def _reduction(self, name: str, generator: s.Generator) -> str:
+        term = self(generator.operand)
+        if isinstance(generator.operand, s.Sum | s.Negative):
+            term = brackets(term)
+        symbol = _BIG_OPERATORS.get(name) or rf"\operatorname{{{plain_words(name)}}}"
+        limits: list[tuple[list[str], str]] = []
+        for loop in generator.loops:
+            over = s.ungrouped(loop.operand)
+            if not loop.names:
+                limits[-1][0].append(self(over))
+            elif name in ("sum", "prod") and isinstance(over, s.Range) and len(over.operands) == 2:
+                first, last = map(self.bare, over.operands)
+                limits.append(([f"{name_latex(loop.names[0])} = {first}"], f"^{{{last}}}"))
+            else:
+                limits.append(([self._loop(loop)], ""))
+        comma = r",\; "
+        return "".join(f"{symbol}_{{{comma.join(below)}}}{above} " for below, above in limits) + term
+
+    def _tabled(self, call: s.Call) -> str | None:
+        """The form that the table of operations has for a function, found by applying it to stand-ins."""
+        texts = [self.bare(argument) for argument in call.arguments]
+        if call.name in ("ones", "zeros", "eye") and texts:
+            symbol = {"ones": r"\mathbf{1}", "zeros": r"\mathbf{0}", "eye": "I"}[call.name]
+            return symbol + "_{" + r" \times ".join(texts) + "}"
+        if call.name not in ex.FUNCTIONS or any(isinstance(argument, s.Sum) for argument in call.arguments[1:]):
+            return None
+        stand_ins = [self._stand_in(argument, call.name) for argument in call.arguments]
+        try:
+            node = ex.FUNCTIONS[call.name](*stand_ins)
+        except ModelError:
+            return None
+        if not node.args or not node.op.latex or list(node.args) != stand_ins[: len(node.args)]:
+            return None
+        return ex.render(node.op.latex, node, texts[: len(node.args)])
+
+    def _stand_in(self, argument: s.Element, function: str) -> ex.Node | str:
+        if isinstance(argument, s.Text):
+            return argument.value
+        if isinstance(argument, s.Number) and isinstance(argument.value, float):
+            return ex.number(argument.value)
+        if isinstance(argument, s.Name) and argument.name == "inf":
+            return ex.number(np.inf)
+        return ex.variable("argument", (2, 2), is_complex=function in ("real", "imag", "conj"))
