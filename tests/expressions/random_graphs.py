@@ -127,7 +127,7 @@ def random_loop(seed, count=13):
         elif leaf in graph.values and (leaf.batch or rng.random() < 0.3):
             values[leaf] = graph.values[leaf]
         elif leaf in graph.values:
-            whole = ex.variable("w", graph.pick([(count,), ()]) + (leaf.rows + count, leaf.columns), leaf.is_complex)
+            whole = ex.variable("w", (*graph.pick([(count,), ()]), leaf.rows + count, leaf.columns), leaf.is_complex)
             values[whole] = sample(rng, whole.shape, whole.is_complex) / 2
             parts[leaf] = [
                 ex.index(ex.member(whole, i), range(leaf.rows))

@@ -9,11 +9,12 @@ import scipy.sparse
 
 import rmodel as rm
 from rmodel import expressions as ex
-from rmodel.compiler.kernels import compile_functions, fast, list_source
+from rmodel.compiler.kernels import compile_functions, list_source
 from rmodel.compiler.kernels.functions import program_for
+from rmodel.compiler.kernels.multipliers import Multiplier
 from rmodel.expressions import add, adjoint, matmul, multiply, number, subtract
 from tests.expressions.cases import CASES
-from tests.expressions.checking import check_derivatives, flat
+from tests.expressions.checking import assert_close, check_derivatives, flat
 
 TWO = number(2)
 
@@ -257,9 +258,24 @@ def test_prepared_products(shape, columns, kind):
         matrix = matrix + matrix.T if kind == "symmetric" else matrix * (rng.random(shape) < 0.05)
     given = scipy.sparse.csr_array(matrix) if kind == "sparse" else matrix
     other = rng.normal(size=(columns, shape[1])).T
-    np.testing.assert_allclose(fast.multiplier(given, columns, kind == "symmetric")(other), matrix @ other, atol=1e-9)
+    multiplier = Multiplier(given, columns, kind == "symmetric")
+    assert_close(multiplier.exact(other), matrix @ other, 1e-13)
+    for size in (1.0, 1e-60, 1e60):
+        assert_close(multiplier.rough(size * other) / size, matrix @ other, 1e-5)
     x = ex.variable("x", (columns, shape[0]))
     check_derivatives({x: rng.normal(size=x.shape) / 100}, matmul(x, ex.data(given)), rng, autograd=False)
+
+
+@pytest.mark.parametrize("size", [1.0, 1e-50, 1e50])
+def test_only_a_rough_hessian_gives_up_digits(size):
+    rng, v = np.random.default_rng(0), ex.variable("v", (700,))
+    noise, (x, u) = rng.normal(size=(700, 700)), rng.normal(size=(2, 700))
+    z = noise + noise.T
+    functions = compile_functions([v], chain(adjoint(v), ex.data(size * z), v), [])
+    assert_close(functions(x).lagrangian(1.0, np.zeros(0)).hessian(rough=True)(u) / size, 2 * z @ u, 1e-5)
+    lagrangian = functions(x).lagrangian(1.0, np.zeros(0))
+    assert_close(lagrangian.gradient / size, 2 * z @ x, 1e-13)
+    assert_close(lagrangian.hessian()(u) / size, 2 * z @ u, 1e-13)
 
 
 def test_pairs_of_points():

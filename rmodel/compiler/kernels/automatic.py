@@ -101,7 +101,7 @@ class _Lagrangian:
         self._at, self._weights = at, weights
         self.gradient = np.ascontiguousarray(at.pull(weights))
 
-    def hessian(self, stiffness: Vector | None = None) -> LinearMap:
+    def hessian(self, stiffness: Vector | None = None, rough: bool = False) -> LinearMap:
         at = self._at
         curvature, _ = _pullback(lambda x: _pullback(at.stacked, x)[0](self._weights), at.x)
         if stiffness is None:

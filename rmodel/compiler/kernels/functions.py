@@ -56,45 +56,55 @@ def _collector_paused() -> Iterator[None]:
 
 
 class GeneratedFunctions:
-    """Its routines appear as attributes, under the program's names, when they are first used."""
-
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
         fast.keep_freed_memory()
         with _collector_paused():
             structure, self.leaves = separate(graph)
         self.program = program_for(structure)
-        self._constants = {slot: leaf.value for slot, leaf in self.leaves.items() if slot.is_constant}
-        self._namespace = dict(namespace(fast))
-
-    def constants(self, routine: Routine) -> dict[str, Any]:
-        with np.errstate(all="ignore"):
-            values = transform(list(routine.constants.values()), partial(run_step, library=fast), self._constants)
-        return dict(zip(routine.constants, values, strict=True))
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or not hasattr(Program, name):
-            raise AttributeError(name)
-        with _collector_paused():
-            routine: Routine = getattr(self.program, name)
-        self._namespace.update(self.constants(routine))
-        exec(routine.code, self._namespace)
-        setattr(self, name, self._namespace[name])
-        return self._namespace[name]
+        self.constants = {slot: leaf.value for slot, leaf in self.leaves.items() if slot.is_constant}
+        """Grows by the constant steps that routines read."""
+        self._exact, self._rough = (_Routines(self.program, self.constants, rough) for rough in (False, True))
 
     def __call__(self, x: Vector) -> Evaluation:
-        return _Evaluation(self, x)
+        return _Evaluation(self._exact, self._rough, x)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return GeneratedFunctions, (self._graph,)
 
 
-class _Evaluation:
-    __slots__ = ("_forward", "_reverse", "constraints", "functions", "objective", "point")
+def constants_of(routine: Routine, known: dict[Node, Any]) -> dict[str, Any]:
+    with np.errstate(all="ignore"):
+        values = transform(list(routine.constants.values()), partial(run_step, library=fast), known)
+    return dict(zip(routine.constants, values, strict=True))
 
-    def __init__(self, functions: GeneratedFunctions, x: Vector) -> None:
-        self.functions = functions
-        objective, self.constraints, self.point = functions.values(x)
+
+class _Routines:
+    """A program's routines appear as its attributes when they are first used."""
+
+    def __init__(self, program: Program, constants: dict[Node, Any], rough: bool) -> None:
+        self._program, self._constants, self._rough = program, constants, rough
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        with _collector_paused():
+            routine: Routine = getattr(self._program, name)
+        scope = dict(namespace(fast))
+        for key, value in constants_of(routine, self._constants).items():
+            is_product = isinstance(value, fast.Multiplier)
+            scope[key] = value if not is_product else value.rough if self._rough else value.exact
+        exec(routine.code, scope)
+        setattr(self, name, scope[name])
+        return scope[name]
+
+
+class _Evaluation:
+    __slots__ = ("_forward", "_reverse", "constraints", "exact", "objective", "point", "rough")
+
+    def __init__(self, exact: _Routines, rough: _Routines, x: Vector) -> None:
+        self.exact, self.rough = exact, rough
+        objective, self.constraints, self.point = exact.values(x)
         self.objective = float(objective)
         self._forward: LinearMap | None = None
         self._reverse: LinearMap | None = None
@@ -104,12 +114,12 @@ class _Evaluation:
 
     def jacobian_product(self, direction: Vector) -> Vector:
         if self._forward is None:
-            self._forward = self.functions.jacobian(self.point)
+            self._forward = self.exact.jacobian(self.point)
         return self._forward(direction)
 
     def jacobian_transpose_product(self, weights: Vector) -> Vector:
         if self._reverse is None:
-            self._reverse = self.functions.jacobian_transpose(self.point)
+            self._reverse = self.exact.jacobian_transpose(self.point)
         return self._reverse(weights)
 
 
@@ -118,10 +128,11 @@ class _Lagrangian:
 
     def __init__(self, at: _Evaluation, objective_weight: float, weights: Vector) -> None:
         self._at = at
-        self.gradient, self._weighted = at.functions.gradient(at.point, objective_weight, weights)
+        self.gradient, self._weighted = at.exact.gradient(at.point, objective_weight, weights)
 
-    def hessian(self, stiffness: Vector | None = None) -> LinearMap:
+    def hessian(self, stiffness: Vector | None = None, rough: bool = False) -> LinearMap:
         at = self._at
+        routines = at.rough if rough else at.exact
         if stiffness is None:
-            return at.functions.hessian(at.point, self._weighted)
-        return at.functions.stiff_hessian(at.point, self._weighted, stiffness)
+            return routines.hessian(at.point, self._weighted)
+        return routines.stiff_hessian(at.point, self._weighted, stiffness)

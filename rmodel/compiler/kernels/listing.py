@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rmodel.compiler.kernels.functions import GeneratedFunctions
+from rmodel.compiler.kernels.functions import GeneratedFunctions, constants_of
 from rmodel.compiler.kernels.program import Program
 from rmodel.compiler.kernels.structure import Graph
 from rmodel.errors import ModelError
@@ -48,7 +48,7 @@ def list_source(
     program = Program(functions.program.structure, tuned=False)
     written = [getattr(program, name) for name in routines]
     source = "\n\n".join(routine.source for routine in written)
-    constants = {name: value for routine in written for name, value in functions.constants(routine).items()}
+    constants = {name: value for r in written for name, value in constants_of(r, functions.constants).items()}
     # A decomposition of a constant matrix is no array: write it as the call that makes it.
     for name, value in list(constants.items()):
         if isinstance(value, spectral.MatrixFunction):

@@ -22,9 +22,7 @@ Namer = Callable[[Node], str]
 
 _SYMBOLS = {ADD: "+", SUBTRACT: "-", MULTIPLY: "*", DIVIDE: "/"}
 
-_MULTIPLIER = Operation(
-    "multiplier", same, lambda node, a: f"multiplier({a}, {node.params[0]}, {node.params[1]})", sparse=lambda a: False
-)
+_MULTIPLIER = Operation("multiplier", same, lambda node, a: f"Multiplier({a}, *{node.params})", sparse=lambda a: False)
 _POSITIONS = Operation("positions", same, lambda node, a: f"Positions({a}, *{node.params})")
 _BATCH_LAST = Operation("batch_last", same, "batch_last({0})")
 
@@ -67,7 +65,7 @@ def _long(arg: Node, name: Namer) -> str:
 def _is_large(matrix: Node, other: Node, columns: int) -> bool:
     if not matrix.is_constant or matrix.is_complex or other.is_complex or not other.shape:
         return False
-    return matrix.is_sparse or (matrix.size * columns >= 400_000 and columns <= 16 and min(matrix.shape) > 1)
+    return matrix.is_sparse or (matrix.size * columns >= 100_000 and columns <= 16 and min(matrix.shape) > 1)
 
 
 def _matmul(step: Node, name: Namer) -> str | None:
