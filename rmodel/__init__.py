@@ -12,6 +12,7 @@ from typing import Any as _Any
 
 _HOMES = {
     "rmodel.api.model": ("Model", "load", "parse"),
+    "rmodel.api.comparison": ("Comparison",),
     "rmodel.api.iterate": ("Iterate",),
     "rmodel.api.builder.expression": ("Expression",),
     "rmodel.api.builder.user_functions": ("function",),
@@ -53,6 +54,11 @@ def _find(name: str) -> _Any:
         if name in _functions():
             return _functions()[name]
     raise AttributeError(f"module 'rmodel' has no attribute {name!r}")
+
+
+def load_ipython_extension(shell: _Any) -> None:
+    """What `%load_ext rmodel` calls. It adds the `%%rmod` cell magic."""
+    shell.register_magics(_import_module("rmodel.views.magic").RmodMagics)
 
 
 def __dir__() -> list[str]:

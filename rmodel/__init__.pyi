@@ -9,6 +9,7 @@ from rmodel.api.builder.functions import (
     size as size, stack as stack, transpose as transpose, vec as vec, vstack as vstack,
 )
 from rmodel.api.builder.user_functions import function as function
+from rmodel.api.comparison import Comparison as Comparison
 from rmodel.api.iterate import Iterate as Iterate
 from rmodel.api.model import Model as Model, load as load, parse as parse
 from rmodel.data import (

@@ -6,12 +6,18 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from rmodel.display import view
 from rmodel.errors import DataError
 from rmodel.status import Status, StopReason
+
+if TYPE_CHECKING:
+    from os import PathLike
+
+    from matplotlib.figure import Figure
 
 FORMAT = 1
 ARRAY_GROUPS = ("variables", "multipliers", "reports")
@@ -67,6 +73,13 @@ class Result:
             f"Result(status={str(self.status)!r}, objective={self.objective:.10g}, "
             f"max_violation={self.max_violation:.2g}, variables={list(self.variables)})"
         )
+
+    def _repr_html_(self) -> str:
+        return view("notebook").result_html(self)
+
+    def plot(self, path: str | PathLike[str] | None = None) -> Figure:
+        """The run as a matplotlib figure. It is also saved if a path is given."""
+        return view("plots").plot_result(self, path)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain lists, numbers and text. A number that is not finite becomes None."""

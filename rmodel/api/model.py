@@ -13,6 +13,7 @@ from rmodel.api.inputs import DataLike, FilePath, Inputs
 from rmodel.api.pipeline import UserCallback, memory_guard, solve_formulation
 from rmodel.api.settings import Settings
 from rmodel.api.starts import Initial, InitLike
+from rmodel.display import view
 from rmodel.errors import ModelError
 from rmodel.formulation import Formulation
 from rmodel.language import Source, bind, parse_file, parse_text
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
     from rmodel.api.builder.expression import Expression
     from rmodel.api.builder.statements import Statements
+    from rmodel.api.comparison import Comparison, ComparisonCallback
 
 
 def load(path: FilePath) -> Model:
@@ -113,6 +115,8 @@ class Model:
         max_iterations: int | None = None,
         certify: bool = False,
         callback: UserCallback | None = None,
+        plot: FilePath | None = None,
+        report: FilePath | None = None,
         **unknown: Any,
     ) -> Result:
         """Solve the model. The keywords mirror the flags of `rmodel solve`.
@@ -128,8 +132,27 @@ class Model:
             | {"time_limit": time_limit, "max_iterations": max_iterations, "recognize_manifolds": recognize_manifolds}
             | unknown
         )
+        outputs = None if plot is None and report is None else view("outputs").Outputs(plot, report)
         with memory_guard():
-            return solve_formulation(self.formulation(data), settings, Initial.of(init), callback, began)
+            result = solve_formulation(self.formulation(data), settings, Initial.of(init), callback, began)
+        if outputs:
+            outputs.write_or_warn(self, data, result)
+        return result
+
+    def compare(
+        self,
+        data: DataLike = None,
+        *,
+        solvers: str | Sequence[str] | None = None,
+        init: InitLike = None,
+        callback: ComparisonCallback | None = None,
+        **keywords: Any,
+    ) -> Comparison:
+        """Run several solvers from one start, with the keywords of `solve`. `callback` also gets the solver's name."""
+        from rmodel.api.comparison import compare_solvers
+
+        with memory_guard():
+            return compare_solvers(self.formulation(data), solvers, Initial.of(init), callback, keywords)
 
     def to_rmod(self, data: DataLike = None) -> str:
         """The model as text that `parse` reads back. A built model, or one given `data`, has its data written in."""
@@ -154,6 +177,9 @@ class Model:
             else:
                 formulation = bind(self._source, inputs.values, optional=inputs.optional)
         return replace(formulation, notes=(*inputs.notes_for(formulation.parameters), *formulation.notes))
+
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
+        return view("notebook").model_bundle(self)
 
     def __repr__(self) -> str:
         if self._source is not None:

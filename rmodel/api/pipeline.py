@@ -12,6 +12,7 @@ from rmodel import solvers
 from rmodel.api.iterate import Iterate
 from rmodel.api.settings import Settings
 from rmodel.api.starts import Initial
+from rmodel.api.trail import keep_trail
 from rmodel.arrays import Vector
 from rmodel.compiler import CompiledModel, compile_model
 from rmodel.errors import LimitError, OptionError
@@ -65,7 +66,7 @@ def solve_formulation(
         raise compiled.explain_undefined(error.value) from None
 
     solution = compiled.restore(outcome)
-    return Result(
+    result = Result(
         status=outcome.status,
         stop_reason=outcome.stop_reason,
         objective=solution.objective,
@@ -88,6 +89,7 @@ def solve_formulation(
         ],
         seconds=time.perf_counter() - began,
     )
+    return keep_trail(result, compiled, outcome.history)
 
 
 def _relay(callback: UserCallback, compiled: CompiledModel, sign: float) -> Callback:

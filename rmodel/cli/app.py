@@ -6,6 +6,7 @@ import typer
 
 from rmodel.cli import streams
 from rmodel.cli.check import check
+from rmodel.cli.compare import compare
 from rmodel.cli.examples import examples
 from rmodel.cli.solve import solve
 from rmodel.cli.sweep import sweep
@@ -39,5 +40,5 @@ def _rmodel(
     """
 
 
-for _command in (solve, check, sweep, examples):
+for _command in (solve, check, compare, sweep, examples):
     app.command()(_command)

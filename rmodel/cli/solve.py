@@ -14,6 +14,9 @@ _COLOURS = {Status.CONVERGED: "green", Status.INFEASIBLE: "red", Status.UNBOUNDE
 Output = Annotated[
     str | None, typer.Option("--output", "-o", metavar="FILE", help="Save the result as .json, .npz, .mat or .csv.")
 ]
+Report = Annotated[
+    str | None, typer.Option("--report", metavar="FILE", help="Write a .html page with the model, verdict and plots.")
+]
 
 
 def solve(
@@ -38,6 +41,8 @@ def solve(
     certify: options.Certify = False,
     json: options.Json = False,
     output: Output = None,
+    plot: options.Plot = None,
+    report: Report = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Solve a model.
@@ -46,16 +51,17 @@ def solve(
     """
     from rmodel.cli.loading import load_initial, load_inputs, load_model
     from rmodel.data import check_destination, write_result
+    from rmodel.views.outputs import Outputs
     from rmodel.views.terminal import summary
     from rmodel.views.terminal_progress import solve_progress
 
     keywords = options.solver_keywords(context)
     if output is not None:
         check_destination(output)
+    outputs = Outputs(plot, report)
     with solve_progress(shown=not quiet and streams.is_terminal(sys.stderr)) as callback:
-        result = load_model(model).solve(
-            load_inputs(data, set_), init=load_initial(init), callback=callback, **keywords
-        )
+        loaded, inputs = load_model(model), load_inputs(data, set_)
+        result = loaded.solve(inputs, init=load_initial(init), callback=callback, **keywords)
 
     try:
         if output is not None:
@@ -68,8 +74,9 @@ def solve(
             streams.show(result.to_json())
         elif not quiet:
             streams.show(summary(result), colour=_COLOURS.get(result.status, "yellow"))
-    if output is not None and not quiet:
-        streams.tell(f"Saved to {output}")
+    outputs.write(loaded, inputs, result)
+    if (saved := ", ".join(filter(None, (output, plot, report)))) and not quiet:
+        streams.tell(f"Saved to {saved}")
 
     if result.stop_reason == StopReason.INTERRUPTED:
         raise typer.Exit(Exit.INTERRUPTED)

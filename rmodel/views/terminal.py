@@ -37,8 +37,8 @@ _SECOND_ORDER = {
 
 def summary(result: Result) -> str:
     sections = [
-        [f"{result.status}: {verdict(result)}", *_why_it_stopped(result)],
-        _figures(result),
+        [f"{result.status}: {verdict(result)}", *why_it_stopped(result)],
+        table(figures(result), indent="  "),
         _values("Variables", result.variables),
         _values("Reports", result.reports),
         _optima(result),
@@ -52,24 +52,21 @@ def verdict(result: Result) -> str:
     return _VERDICTS[result.status]
 
 
-def _why_it_stopped(result: Result) -> list[str]:
+def why_it_stopped(result: Result) -> list[str]:
     cut_short = result.stop_reason in (StopReason.TIME_LIMIT, StopReason.INTERRUPTED)
     undecided = result.status in (Status.FEASIBLE, Status.UNFINISHED)
     return [_STOPS[result.stop_reason]] if result.stop_reason in _STOPS and (cut_short or undecided) else []
 
 
-def _figures(result: Result) -> list[str]:
+def figures(result: Result) -> list[tuple[str, str]]:
     run = f"{result.solver}, {counted(result.iterations, 'iteration')}, {duration(result.seconds)}"
-    return table(
-        [
-            ("objective", number(result.objective, 10)),
-            ("max violation", residual(result.max_violation)),
-            ("stationarity", residual(result.stationarity)),
-            ("complementarity", residual(result.complementarity)),
-            ("solver", run),
-        ],
-        indent="  ",
-    )
+    return [
+        ("objective", number(result.objective, 10)),
+        ("max violation", residual(result.max_violation)),
+        ("stationarity", residual(result.stationarity)),
+        ("complementarity", residual(result.complementarity)),
+        ("solver", run),
+    ]
 
 
 def _values(title: str, values: Mapping[str, Any]) -> list[str]:

@@ -1,0 +1,36 @@
+"""The way that a solver took, kept beside the result of a model that is small enough to draw."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+from rmodel.compiler import CompiledModel
+from rmodel.formulation import Formulation
+from rmodel.manifolds import Manifold
+from rmodel.result import Result
+from rmodel.solvers.outcome import Progress
+
+# A rotation of the plane is a point of the circle with four entries.
+_MOST_ENTRIES = 4
+
+
+@dataclass(frozen=True)
+class Trail:
+    formulation: Formulation
+    manifolds: Sequence[Manifold]
+    """Those that the written variables were solved on."""
+    history: Sequence[Progress]
+
+
+# Kept outside the result, which stays plain data that can be saved, copied and pickled.
+TRAILS: WeakKeyDictionary[Result, Trail] = WeakKeyDictionary()
+
+
+def keep_trail(result: Result, compiled: CompiledModel, history: Sequence[Progress]) -> Result:
+    written = compiled.formulation.variables
+    if sum(variable.manifold.size for variable in written) <= _MOST_ENTRIES:
+        manifolds = [variable.manifold for variable in compiled.standard_form.variables[: len(written)]]
+        TRAILS[result] = Trail(compiled.formulation, manifolds, history)
+    return result

@@ -1,0 +1,66 @@
+"""A comparison of solvers as a table: the paper's violation, cost and time, with the best of each marked."""
+
+from __future__ import annotations
+
+from rmodel.api.comparison import Comparison
+from rmodel.status import Status, StopReason
+from rmodel.views import markup
+from rmodel.views.terminal_text import duration, number, residual, table
+
+_HEADER = ("solver", "status", "objective", "violation", "stationarity", "iterations", "time")
+_ALIGN = "<<>>>>>"
+_OBJECTIVE, _TIME = _HEADER.index("objective"), _HEADER.index("time")
+_TIE = 1e-5
+_KEY = "the best objective among feasible points, and the least time to converge to it"
+
+
+def as_text(comparison: Comparison) -> str:
+    best = _best_cells(comparison)
+    rows = [
+        [cell + ("*" if (row[0], at) in best else " " * (at in (_OBJECTIVE, _TIME))) for at, cell in enumerate(row)]
+        for row in (_HEADER, *_rows(comparison))
+    ]
+    remarks = [*([f"* {_KEY}"] if best else []), *_refusals(comparison)]
+    return "\n".join([*table(rows, _ALIGN), *([""] if remarks else []), *remarks])
+
+
+def as_html(comparison: Comparison) -> str:
+    best = _best_cells(comparison)
+    rows = [
+        [markup.element("b", cell) if (row[0], at) in best else cell for at, cell in enumerate(row)]
+        for row in _rows(comparison)
+    ]
+    remarks = [*([f"Bold: {_KEY}."] if best else []), *_refusals(comparison), *comparison.notes]
+    return markup.fragment(markup.table(rows, _HEADER, _ALIGN), markup.notes(remarks))
+
+
+def _rows(comparison: Comparison) -> list[tuple[str, ...]]:
+    rows: list[tuple[str, ...]] = []
+    for name, result in comparison.items():
+        is_plain = result.stop_reason is StopReason.TOLERANCE or result.status in (Status.INFEASIBLE, Status.UNBOUNDED)
+        status = result.status + ("" if is_plain else f" ({result.stop_reason.replace('_', ' ')})")
+        residuals = map(residual, (result.max_violation, result.stationarity))
+        rows.append(
+            (name, status, number(result.objective, 8), *residuals, str(result.iterations), duration(result.seconds))
+        )
+    return rows
+
+
+def _refusals(comparison: Comparison) -> list[str]:
+    return [f"Left out {name}: {reason}" for name, reason in comparison.refused.items()]
+
+
+def _best_cells(comparison: Comparison) -> set[tuple[str, int]]:
+    """By solver and column. A low cost at an infeasible point, or a quick end at a poor one, wins nothing."""
+    sign = -1 if comparison.maximize else 1
+    feasible = (Status.CONVERGED, Status.FEASIBLE)
+    costs = {name: sign * result.objective for name, result in comparison.items() if result.status in feasible}
+    if not costs:
+        return set()
+    least = min(costs.values())
+    # Objectives near zero are told apart on the scale at which they began.
+    began = max((abs(result.history[0]["objective"]) for result in comparison.values() if result.history), default=0)
+    winners = [name for name, cost in costs.items() if cost - least <= _TIE * max(abs(least), min(_TIE * began, 1.0))]
+    converged = [name for name in winners if comparison[name].status is Status.CONVERGED]
+    quickest = sorted(converged, key=lambda name: comparison[name].seconds)[:1]
+    return {(name, _OBJECTIVE) for name in winners} | {(name, _TIME) for name in quickest}

@@ -1,0 +1,78 @@
+"""Pieces of HTML. Any text that is not already `Html` is escaped, so a user's words can never become markup."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from rmodel.errors import printable
+from rmodel.views.terminal_text import array_lines, number
+
+_MOST_ROWS = 12
+_MOST_COLUMNS = 8
+
+# Colours are few and mid-toned, since a notebook may be light or dark.
+_STYLE = """
+.rmodel table { border-collapse: collapse; margin: .4em 0; width: auto; table-layout: auto; font-size: inherit }
+.rmodel th, .rmodel td { padding: .25em 1.3em .25em 0; text-align: left; font-variant-numeric: tabular-nums }
+.rmodel thead th { border-bottom: 1px solid #8888 }
+.rmodel tbody tr { background: none !important }
+.rmodel .right { text-align: right }
+.rmodel .array { border: solid; border-width: 0 1.5px; border-radius: 6px; border-collapse: separate; margin: .1em 0 }
+.rmodel .array td { padding: .05em .5em; text-align: right }
+.rmodel .status { color: white; background: #b45309; border-radius: 4px; padding: .1em .5em; font-weight: 600 }
+.rmodel .status.converged { background: #15803d }
+.rmodel .status.infeasible, .rmodel .status.unbounded { background: #b91c1c }
+.rmodel .aside { opacity: .72; font-size: .9em }
+"""
+
+
+class Html(str):
+    """Markup, as opposed to text."""
+
+
+def joined(*parts: object) -> Html:
+    return Html("".join(part if isinstance(part, Html) else _escaped(str(part)) for part in parts))
+
+
+def element(name: str, *content: object, css: str = "") -> Html:
+    opening = f'{name} class="{_escaped(css)}"' if css else name
+    return Html(f"<{opening}>{joined(*content)}</{name}>")
+
+
+def fragment(*content: object) -> Html:
+    """Content with the styles that it needs."""
+    return element("div", element("style", Html(_STYLE)), *content, css="rmodel tex2jax_ignore mathjax_ignore")
+
+
+def table(rows: Iterable[Sequence[object]], header: Sequence[str] = (), align: str = "", css: str = "") -> Html:
+    """`align` holds `<` or `>` for each column, as for a table in the terminal."""
+
+    def line(kind: str, cells: Sequence[object]) -> Html:
+        sides = ("right" if side == ">" else "" for side in align.ljust(len(cells)))
+        return element("tr", *(element(kind, cell, css=side) for cell, side in zip(cells, sides, strict=False)))
+
+    head = element("thead", line("th", header)) if header else ""
+    return element("table", head, element("tbody", *(line("td", row) for row in rows)), css=css)
+
+
+def notes(texts: Sequence[str]) -> Html:
+    return element("ul", *(element("li", text) for text in texts), css="aside") if texts else Html()
+
+
+def array(value: Any) -> Html:
+    """A small array between brackets, with a vector on one line, and a large one described."""
+    entries = np.atleast_2d(value)
+    columns = entries.shape[1] * (2 if np.iscomplexobj(entries) else 1)
+    if np.ndim(value) == 1 and columns > _MOST_COLUMNS and entries.size <= _MOST_ROWS:
+        entries, columns = entries.T, 1
+    if np.ndim(value) in (1, 2) and 0 < len(entries) <= _MOST_ROWS and 0 < columns <= _MOST_COLUMNS:
+        return table(([number(entry) for entry in row] for row in entries), css="array")
+    return joined(" ".join(array_lines(value)))
+
+
+def _escaped(text: str) -> str:
+    return html.escape(printable(text))

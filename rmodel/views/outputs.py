@@ -1,0 +1,44 @@
+"""The plot and the report that a solve was asked for. Checking them does not load matplotlib."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+from rmodel.api.inputs import DataLike, FilePath
+from rmodel.api.model import Model
+from rmodel.data import atomic_write, check_destination
+from rmodel.errors import OptionError
+from rmodel.result import Result
+
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_REPORT_SUFFIXES = (".html", ".htm")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Making one refuses a destination that could not be written."""
+
+    plot: FilePath | None = None
+    report: FilePath | None = None
+
+    def __post_init__(self) -> None:
+        for path, suffixes in ((self.plot, PLOT_SUFFIXES), (self.report, _REPORT_SUFFIXES)):
+            if path is not None:
+                check_destination(path, suffixes)
+
+    def write(self, model: Model, data: DataLike, result: Result) -> None:
+        if self.plot is not None:
+            result.plot(self.plot)
+        if self.report is not None:
+            from rmodel.views.report import report_page
+
+            atomic_write(self.report, report_page(model, model.formulation(data), result))
+
+    def write_or_warn(self, model: Model, data: DataLike, result: Result) -> None:
+        """A disk that has filled up meanwhile must not cost the caller the result."""
+        try:
+            self.write(model, data, result)
+        except OptionError as error:
+            result.notes.append(error.message)
+            warnings.warn(error.message, RuntimeWarning, stacklevel=3)

@@ -1,0 +1,117 @@
+"""Figures of one run or of several, laid out for a slide."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from rmodel.api.inputs import FilePath
+from rmodel.data import atomic_write, check_destination
+from rmodel.result import Result
+from rmodel.views.outputs import PLOT_SUFFIXES
+from rmodel.views.plots.history import Curve, column, draw_magnitudes, draw_objective, label_iterations, label_seconds
+from rmodel.views.plots.landscape import Landscape
+from rmodel.views.plots.style import GREY, Pen, Plot, literal, render, styled
+from rmodel.views.terminal_text import counted, number
+
+_RESIDUALS = {"max_violation": "violation", "stationarity": "stationarity", "complementarity": "complementarity"}
+_SLIDE = (12.8, 7.2)
+_STRIP = (12.8, 4.8)
+
+
+def plot_result(result: Result, path: FilePath | None = None) -> Figure:
+    """The objective, residuals and penalty by iteration, beside the landscape if there is one."""
+    landscape = Landscape.of([result])
+    steps, penalty = column(result, "iteration"), column(result, "penalty")
+    panels = ["objective", "residuals", *["penalty"] * bool(np.isfinite(penalty).any())]
+    with styled():
+        figure = Plot(_SLIDE if landscape else _STRIP, layout="constrained")
+        axes = _panels(figure, [[name] for name in panels] if landscape else [panels], landscape, share=1.45)
+        axes["objective"].axhline(_drawable(result.objective), color=GREY, linewidth=1, linestyle="--")
+        draw_objective(axes["objective"], [Curve(steps, column(result, "objective"), Pen.number(0))])
+        residuals = [
+            Curve(steps, values, Pen.number(index), label)
+            for index, (key, label) in enumerate(_RESIDUALS.items(), 1)
+            if np.nan_to_num(values := column(result, key)).any() or key == "stationarity"
+        ]
+        draw_magnitudes(axes["residuals"], "Residuals", residuals)
+        if "penalty" in axes:
+            draw_magnitudes(axes["penalty"], "Penalty", [Curve(steps, penalty, Pen.number(4))])
+        for name in panels:
+            label_iterations(axes[name], [len(steps) - 1])
+            if landscape and name != panels[-1]:
+                axes[name].set_xlabel("")
+        keys = [_key("path", 0), *landscape.draw(axes["landscape"])] if landscape else []
+        _legend(figure, [*keys, *axes["residuals"].lines])
+        run = f"{literal(result.solver)}, {counted(result.iterations, 'iteration')}"
+        figure.suptitle(f"{str(result.status).capitalize()}: objective {number(result.objective)} ({run})")
+    return _saved(figure, path)
+
+
+def plot_comparison(results: Mapping[str, Result], path: FilePath | None = None) -> Figure:
+    """Each solver's objective and residuals by iteration and by time, beside the paths if they can be drawn."""
+    runs = list(results.values())
+    landscape = Landscape.of(runs)
+
+    def curves(*keys: str, along: str = "iteration") -> list[Curve]:
+        return [
+            Curve(column(run, along), np.max([column(run, key) for key in keys], axis=0), Pen.number(index))
+            for index, run in enumerate(runs)
+        ]
+
+    is_constrained = any(run.multipliers for run in runs)
+    if landscape:
+        grid = [["objective"], ["max_violation" if is_constrained else "stationarity"], ["time"]]
+    elif is_constrained:
+        grid = [["objective", "max_violation"], ["stationarity", "time"]]
+    else:
+        grid = [["objective", "stationarity", "time"]]
+    with styled():
+        figure = Plot(_SLIDE if len(grid) > 1 else _STRIP, layout="constrained")
+        axes = _panels(figure, grid, landscape, share=1.45)
+        draw_objective(axes["objective"], curves("objective"))
+        for key in axes.keys() & _RESIDUALS.keys():
+            draw_magnitudes(axes[key], _RESIDUALS[key].capitalize(), curves(key))
+        for key in axes.keys() - {"time", "landscape"}:
+            label_iterations(axes[key], [run.iterations for run in runs])
+        draw_magnitudes(axes["time"], "Largest residual", curves(*_RESIDUALS, along="seconds"))
+        label_seconds(axes["time"])
+        names = [name if run.status == "converged" else f"{name} ({run.status})" for name, run in results.items()]
+        keys = [_key(name, index) for index, name in enumerate(names)]
+        _legend(figure, [*keys, *(landscape.draw(axes["landscape"]) if landscape else ())])
+    return _saved(figure, path)
+
+
+def _panels(figure: Figure, grid: list[list[str]], landscape: Landscape | None, share: float) -> dict[str, Axes]:
+    """The landscape, if any, stands to the left of the grid and is `share` times as wide."""
+    if landscape is None:
+        return figure.subplot_mosaic(grid)
+    left, right = figure.subfigures(1, 2, width_ratios=[share, 1], wspace=0.03)
+    return {"landscape": left.add_subplot(), **right.subplot_mosaic(grid)}
+
+
+def _key(label: str, index: int) -> Artist:
+    pen = Pen.number(index)
+    return Line2D([], [], color=pen.colour, marker=pen.marker, label=label)
+
+
+def _legend(figure: Figure, keys: list[Artist]) -> None:
+    width = sum(len(str(key.get_label())) + 6 for key in keys)
+    rows = 1 + width // 125
+    figure.legend(handles=keys, loc="outside lower center", ncols=-(-len(keys) // rows), handlelength=1.6)
+
+
+def _drawable(value: float) -> float:
+    return value if abs(value) < 1e100 else np.nan
+
+
+def _saved(figure: Figure, path: FilePath | None) -> Figure:
+    if path is not None:
+        target = check_destination(path, PLOT_SUFFIXES)
+        atomic_write(target, render(figure, target.suffix[1:].lower()))
+    return figure

@@ -1,0 +1,114 @@
+"""Panels that follow runs from one outer iteration to the next."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
+
+from rmodel.arrays import Vector
+from rmodel.result import Result
+from rmodel.views.plots.style import Pen
+
+_MOST_MARKERS = 40
+_MOST_TICKS = 4
+_ROUNDING = 1e-16
+# Matplotlib's scales overflow near the largest float.
+_HUGE = 1e100
+
+
+@dataclass(frozen=True)
+class Curve:
+    x: Vector
+    y: Vector
+    pen: Pen
+    label: str = ""
+
+
+def column(result: Result, key: str) -> Vector:
+    """One figure of each row of the history; NaN where it has none that can be drawn."""
+    values = np.array([row.get(key) for row in result.history], dtype=float)
+    return np.where(np.abs(values) < _HUGE, values, np.nan)
+
+
+def draw_objective(axes: Axes, curves: Sequence[Curve]) -> None:
+    _draw(axes, "Objective", curves)
+    sizes = np.abs(_finite(curves))
+    positive = sizes[sizes > 0]
+    axes.yaxis.set_major_locator(MaxNLocator(_MOST_TICKS))
+    if not positive.size:
+        return
+    if all((curve.y[np.isfinite(curve.y)] > 0).all() for curve in curves) and sizes.max() > 100 * sizes.min():
+        _use_decades(axes, curves)
+    elif sizes.max() > 1e3 * (usual := max(float(np.quantile(positive, 0.25, method="lower")), 1.0)):
+        axes.set_yscale("symlog", linthresh=10.0 ** math.ceil(math.log10(usual)))
+        axes.yaxis.get_major_locator().set_params(numticks=_MOST_TICKS + 1)  # type: ignore[call-arg]
+        axes.yaxis.set_minor_locator(NullLocator())
+        axes.autoscale_view()
+    elif np.ptp(_finite(curves)) < 1e-5 * sizes.max():
+        middle = float(np.mean(_finite(curves)))
+        axes.set_ylim(middle - 1e-2 * abs(middle), middle + 1e-2 * abs(middle))
+
+
+def draw_magnitudes(axes: Axes, title: str, curves: Sequence[Curve]) -> None:
+    """On a scale of decades, below which there is a place for exact zeros."""
+    curves = [Curve(c.x, np.where(c.y < _ROUNDING, 0.0, c.y), c.pen, c.label) for c in curves]
+    _draw(axes, title, curves)
+    _use_decades(axes, curves)
+
+
+def label_iterations(axes: Axes, lengths: Sequence[int]) -> None:
+    """A long run beside short ones would squeeze them into a corner, so then the scale is logarithmic."""
+    longest = max([*lengths, 1])
+    if longest > 20 and longest > 8 * min(lengths):
+        axes.set_xscale("symlog", linthresh=1, linscale=0.35)
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.set_xlim(-0.2, 1.2 * longest)
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        axes.set_xlim(-0.04 * longest, 1.04 * longest)
+    axes.set_xlabel("iteration")
+
+
+def label_seconds(axes: Axes) -> None:
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    axes.set_xlim(10.0 ** math.floor(math.log10(low)), 10.0 ** math.ceil(math.log10(high)))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_xlabel("seconds")
+
+
+def _draw(axes: Axes, title: str, curves: Sequence[Curve]) -> None:
+    for curve in curves:
+        every = 1 + len(curve.x) // _MOST_MARKERS
+        axes.plot(curve.x, curve.y, color=curve.pen.colour, marker=curve.pen.marker, markevery=every, label=curve.label)
+    axes.set_title(title)
+    axes.grid(axis="y")
+
+
+def _use_decades(axes: Axes, curves: Sequence[Curve]) -> None:
+    values = _finite(curves)
+    positive = values[values > 0]
+    low = math.floor(math.log10(positive.min())) if positive.size else 0
+    high = max(math.ceil(math.log10(positive.max())), low + 1) if positive.size else 0
+    step = max(math.ceil((high - low + 1) / _MOST_TICKS), 1)
+    ticks = {10.0**power: f"$10^{{{power}}}$" for power in range(low, high + 1) if power % step == 0}
+    if positive.size < values.size or not positive.size:
+        axes.set_yscale("symlog", linthresh=10.0**low, linscale=0.7 * step)
+        axes.set_ylim(-0.3 * 10.0**low, 10.0 ** (high + 0.15 * step))
+        ticks[0.0] = "0"
+    else:
+        axes.set_yscale("log")
+        axes.set_ylim(10.0 ** (low - 0.15 * step), 10.0 ** (high + 0.15 * step))
+    axes.set_yticks(list(ticks), list(ticks.values()))
+    axes.yaxis.set_minor_locator(NullLocator())
+
+
+def _finite(curves: Sequence[Curve]) -> Vector:
+    values = np.concatenate([np.zeros(0), *(curve.y for curve in curves)])
+    return values[np.isfinite(values)]

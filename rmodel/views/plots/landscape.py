@@ -1,0 +1,200 @@
+"""The objective's contours, the feasible region and the solvers' paths, for a model that is small enough to draw."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
+
+from rmodel.api.trail import TRAILS, Trail
+from rmodel.arrays import Array, Vector
+from rmodel.manifolds.matrices import flatten
+from rmodel.result import Result
+from rmodel.status import Status
+from rmodel.views.plots.spaces import UNIT_CIRCLE, Circle, Space, space_of
+from rmodel.views.plots.style import GREY, INK, Pen, literal
+from rmodel.views.plots.terrain import Surveyor, Terrain
+
+_BANDS = 12
+_MOST_STEPS = 2000
+_MOST_NAMES = 6
+_FARTHEST = 1e12
+_VEIL = {"color": "#f3f3f3", "alpha": 0.8}
+_HALO = [withStroke(linewidth=4.5, foreground="white", alpha=0.85)]
+_START = {"marker": "o", "markersize": 11, "markerfacecolor": "white", "markeredgecolor": INK, "markeredgewidth": 2}
+_END = {"marker": "*", "markersize": 21, "markeredgecolor": INK, "markeredgewidth": 1}
+
+
+@dataclass(frozen=True)
+class Path:
+    points: Array
+    """Of every inner step. A row of NaN stands for a jump to a new start."""
+    iterates: Array
+    """The outer ones."""
+    end: Vector
+    has_run_off: bool
+
+    @classmethod
+    def of(cls, result: Result, space: Space) -> Path:
+        end = np.concatenate([flatten(np.asarray(value)) for value in result.variables.values()])
+        records = [[point[: end.size] for point in progress.path] for progress in TRAILS[result].history]
+        points = np.array([point for record in records for point in record] or [end])
+        iterates = np.array([record[-1] for record in records] or [end])
+        kept = np.linspace(0, len(points) - 1, min(len(points), _MOST_STEPS)).round().astype(int)
+        drawn = [space.coordinates(np.where(np.abs(p) < _FARTHEST, p, np.nan)) for p in (points[kept], iterates, end)]
+        return cls(drawn[0], drawn[1], drawn[2], result.status == Status.UNBOUNDED)
+
+
+@dataclass(frozen=True)
+class Landscape:
+    trail: Trail
+    space: Space
+    paths: list[Path]
+
+    @classmethod
+    def of(cls, results: Sequence[Result]) -> Landscape | None:
+        """None unless the results, which are of one model, lie in a space that can be drawn."""
+        if not all(result in TRAILS for result in results):
+            return None
+        space = space_of(TRAILS[results[0]])
+        if space is None:
+            return None
+        paths = [Path.of(result, space) for result in results]
+        return cls(TRAILS[results[0]], space, paths) if np.isfinite(paths[0].points[0]).all() else None
+
+    def draw(self, axes: Axes) -> list[Artist]:
+        """Returns the entries for a legend. Each path takes the pen of its position."""
+        space, paths = self.space, self.paths
+        surveyor = Surveyor(self.trail.formulation)
+        ends = [*(path.points[0] for path in paths), *(path.end for path in paths[::-1] if not path.has_run_off)]
+        visited = np.concatenate([path.points for path in paths])
+        places, values = space.mesh(_finite_rows(np.array(ends)), _finite_rows(visited), surveyor)
+        x, y = places[..., 0], places[..., 1]
+        terrain = surveyor.survey(values)
+
+        _draw_contours(axes, x, y, terrain.objective)
+        if isinstance(space, Circle):
+            keys = _draw_arcs(axes, surveyor.survey(space.values(UNIT_CIRCLE)))
+        else:
+            keys = _draw_region(axes, x, y, terrain)
+        _draw_boundaries(axes, x, y, terrain)
+        axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
+        space.frame(axes)
+        for lane, path in reversed(list(enumerate(paths))):
+            self._draw_path(axes, path, lane)
+        marks = [("start", _START), ("end", _END | {"markerfacecolor": "white", "markersize": 16})]
+        return [*(Line2D([], [], linestyle="", label=label, **style) for label, style in marks), *keys]
+
+    def _draw_path(self, axes: Axes, path: Path, lane: int) -> None:
+        space, pen = self.space, Pen.number(lane)
+        gap = np.full_like(path.points[:1], np.nan)
+        steps = [space.step(a, b, lane) if np.isfinite([a, b]).all() else gap for a, b in pairwise(path.points)]
+        x, y, height = space.places(np.concatenate([gap, *steps])).T
+        line = {"color": pen.colour, "zorder": 4}
+        axes.plot(np.where(height < 0, x, np.nan), y, linestyle=":", linewidth=1.6, **line)
+        axes.plot(np.where(height >= 0, x, np.nan), y, path_effects=_HALO, **line)
+        marks = [
+            (path.iterates[1:], {"marker": pen.marker, "markersize": 8, "markeredgecolor": "white"}, 5),
+            (path.points[:1], _START, 6),
+            (path.end[None], _END, 7),
+        ]
+        for points, style, zorder in marks:
+            x, y, height = space.places(points).T
+            for side, alpha in ((height >= 0, 1.0), (height < 0, 0.35)):
+                axes.plot(x[side], y[side], linestyle="", color=pen.colour, alpha=alpha, zorder=zorder, **style)
+
+
+def _finite_rows(points: Array) -> Array:
+    return points[np.isfinite(points).all(axis=1)]
+
+
+def _draw_contours(axes: Axes, x: Array, y: Array, objective: Array) -> None:
+    values = objective[np.isfinite(objective)]
+    if not values.size or np.ptp(values) <= 1e-12 * np.abs(values).max():
+        axes.contourf(x, y, 0 * objective, levels=[-1, 1], colors="#c7e5d9")
+        return
+    levels = _levels(values)
+    shades = ListedColormap(matplotlib.colormaps["GnBu"](np.linspace(0.05, 0.7, len(levels) - 1)))
+    inside = np.clip(objective, levels[0], levels[-1])
+    bands = axes.contourf(x, y, inside, levels=levels, cmap=shades, norm=BoundaryNorm(levels, shades.N))
+    axes.contour(x, y, objective, levels=levels[1:-1], colors="#2b5d7d", linewidths=0.6, linestyles="-", alpha=0.6)
+    bar = axes.figure.colorbar(bands, ax=axes, shrink=0.7, aspect=24, pad=0.03, ticks=levels[1:-1:2])
+    digits = 3 + max(int(np.log10(np.abs(levels).max() / np.ptp(levels))), 0)
+    bar.set_ticklabels([f"{level + 0.0:.{digits}g}".replace("-", "−") for level in levels[1:-1:2]])
+    bar.ax.set_title("objective", fontsize=12, loc="center", pad=10)
+
+
+def _levels(values: Vector) -> Vector:
+    """Round and evenly spaced, unless a few bands would then fill the picture, as beside a steep valley."""
+    even = np.asarray(MaxNLocator(_BANDS).tick_values(values.min(), values.max()))
+    if np.histogram(values, even)[0].max() < 0.4 * values.size:
+        return even
+    inner = np.quantile(values, np.linspace(0, 1, _BANDS + 1)[1:-1] ** 1.5)
+    gaps = np.diff(inner, prepend=values.min())
+    units = 10.0 ** np.floor(np.log10(np.maximum(gaps, 1e-12 * np.ptp(values))))
+    inner = np.round(inner / units) * units
+    return np.unique([values.min(), *inner[(inner > values.min()) & (inner < values.max())], values.max()])
+
+
+def _draw_region(axes: Axes, x: Array, y: Array, terrain: Terrain) -> list[Artist]:
+    keys: list[Artist] = []
+    # Where an inequality is undefined, it does not hold.
+    excess = terrain.excess
+    largest = np.abs(excess[np.isfinite(excess)]).max(initial=0) or 1.0
+    excess = np.where(np.isnan(excess), largest, excess)
+    if excess.max() > 0:
+        axes.contourf(x, y, excess, levels=[0, 2 * largest], colors=_VEIL["color"], alpha=_VEIL["alpha"], zorder=2.2)
+        keys.append(Patch(facecolor=_VEIL["color"], edgecolor=INK, label="infeasible"))
+    if any(_changes_sign(values) for _, values in terrain.equalities):
+        keys.append(Line2D([], [], color=INK, linestyle="--", label="equality holds"))
+    return keys
+
+
+def _draw_arcs(axes: Axes, terrain: Terrain) -> list[Artist]:
+    """The circle, with its feasible part in bold: arcs, or the points at which an equality holds."""
+    x, y = UNIT_CIRCLE.T
+    axes.plot(x, y, color=GREY, linewidth=1.4, zorder=3)
+    feasible = (terrain.excess <= 0) & np.isfinite(terrain.objective)
+    style = {"linewidth": 5, "solid_capstyle": "butt"}
+    for _, values in terrain.equalities:
+        if _changes_sign(values):
+            feasible &= (values * np.roll(values, 1) <= 0) | (values * np.roll(values, -1) <= 0)
+            style = {"linestyle": "", "marker": "o", "markersize": 10}
+    return list(axes.plot(np.where(feasible, x, np.nan), y, color=INK, zorder=3, label="feasible", **style))
+
+
+def _draw_boundaries(axes: Axes, x: Array, y: Array, terrain: Terrain) -> None:
+    curves = [(name, values, "-") for name, values in terrain.inequalities]
+    curves += [(name, values, "--") for name, values in terrain.equalities]
+    curves = [curve for curve in curves if _changes_sign(curve[1])]
+    for name, values, dashes in curves:
+        width = 1.3 if dashes == "-" else 2
+        line = axes.contour(x, y, values, levels=[0], colors=INK, linewidths=width, linestyles=dashes, zorder=2.8)
+        if len(curves) <= _MOST_NAMES:
+            _name_curve(axes, literal(name), np.asarray(line.get_paths()[0].vertices), x, y)
+
+
+def _name_curve(axes: Axes, name: str, curve: Array, x: Array, y: Array) -> None:
+    """Near the rim of the picture, where paths seldom go, and away from other names."""
+    middle, half = np.array([x.max() + x.min(), y.max() + y.min()]) / 2, np.array([np.ptp(x), np.ptp(y)]) / 2
+    cost = np.abs(np.linalg.norm((curve - middle) / half, axis=1) - 0.8)
+    for other in axes.texts:
+        cost += np.linalg.norm((curve - other.get_position()) / half, axis=1) < 0.3
+    if cost.size:
+        box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.9}
+        axes.text(*curve[np.argmin(cost)], s=name, ha="center", va="center", fontsize=12, bbox=box, zorder=3.5)
+
+
+def _changes_sign(values: Array) -> bool:
+    """Rounding error does not count, as in an equation that the manifold itself meets."""
+    return bool((values < 0).any() and (values > 0).any() and (np.abs(values) > 1e-13).any())

@@ -1,0 +1,196 @@
+"""The spaces that can be drawn: the plane, the circle and the 2-sphere. Each lays its points out on the page."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Circle as Ring
+
+from rmodel.api.trail import Trail
+from rmodel.arrays import Array
+from rmodel.manifolds import SO, Manifold, Product
+from rmodel.views.plots.style import GREY, INK, literal
+from rmodel.views.plots.terrain import Surveyor
+
+_SIDE = 140
+_ARC = np.linspace(0, 1, 24)[:, None]
+_TURN = np.linspace(0, 2 * np.pi, 721)
+UNIT_CIRCLE = np.stack([np.cos(_TURN), np.sin(_TURN)], axis=-1)
+
+
+class Space(ABC):
+    """Coordinates are two or three numbers. A place is where they fall on the page, and their height above it."""
+
+    def __init__(self, manifold: Manifold, labels: Sequence[str]) -> None:
+        self.manifold = manifold
+        self.labels = labels
+
+    def coordinates(self, values: Array) -> Array:
+        return values[..., : self.manifold.size]
+
+    def places(self, coordinates: Array) -> Array:
+        return np.concatenate([coordinates, np.ones_like(coordinates[..., :1])], axis=-1)
+
+    @abstractmethod
+    def mesh(self, ends: Array, visited: Array, surveyor: Surveyor) -> tuple[Array, Array]:
+        """Choose a view that holds the ends of the paths. Gives the places and flat values of a mesh that fills it."""
+
+    def step(self, before: Array, after: Array, lane: int) -> Array:
+        """The coordinates of a line for one step. Paths that would hide each other take different lanes."""
+        return np.stack([before, after])
+
+    def frame(self, axes: Axes) -> None:
+        axes.set_xlabel(self.labels[0])
+        axes.set_ylabel(self.labels[1])
+        axes.locator_params(nbins=5)
+        axes.spines[:].set_visible(True)
+        (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+        axes.set_aspect((right - left) / (top - bottom))
+
+
+class Plane(Space):
+    def mesh(self, ends: Array, visited: Array, surveyor: Surveyor) -> tuple[Array, Array]:
+        side = surveyor.affordable_side(_SIDE, ends[0])
+        middle, half = _window(ends)
+        near = visited[(np.abs(visited - middle) <= 3 * half).all(axis=1)]
+        middle, half = _window(shown := np.concatenate([ends, near]))
+        wide = _grid(middle, 5 * half, side // 3)
+        middle, half = _window(np.concatenate([shown, self._enclosed(wide, surveyor)]))
+        grid = _grid(middle, half, side)
+        return self.places(grid), self._on_manifold(grid)
+
+    def _enclosed(self, grid: Array, surveyor: Surveyor) -> Array:
+        """The points of a feasible region, or within a closed curve, that lies wholly inside the grid."""
+        terrain = surveyor.survey(self._on_manifold(grid))
+        regions = [(terrain.excess <= 0) & np.isfinite(terrain.objective)]
+        regions += [sign * values < 0 for _, values in terrain.equalities for sign in (1, -1)]
+        inner = [grid[region] for region in regions if region.sum() == region[1:-1, 1:-1].sum()]
+        return np.concatenate([np.zeros((0, 2)), *inner])
+
+    def _on_manifold(self, grid: Array) -> Array:
+        """NaN beyond a manifold that is only part of the plane."""
+        if self.manifold.free_entries().all():
+            return grid
+        nearest = np.apply_along_axis(lambda value: self.manifold.point(value).value, -1, grid)
+        return np.where(np.isclose(nearest, grid, rtol=1e-9, atol=0).all(axis=-1, keepdims=True), grid, np.nan)
+
+
+class Circle(Space):
+    def values(self, coordinates: Array) -> Array:
+        return coordinates
+
+    def mesh(self, ends: Array, visited: Array, surveyor: Surveyor) -> tuple[Array, Array]:
+        grid = _grid(np.zeros(2), np.full(2, 1.5), surveyor.affordable_side(_SIDE, self.values(ends[0])))
+        return self.places(grid), self.values(grid)
+
+    def step(self, before: Array, after: Array, lane: int) -> Array:
+        """A hop from point to point of the circle, since steps along it would hide each other."""
+        height = (0.22 + 0.09 * (lane // 2)) * (-1) ** lane * min(float(np.linalg.norm(after - before)), 1.0) ** 0.5
+        return _great_arc(before, after) * (1 + 4 * height * _ARC * (1 - _ARC))
+
+
+class Rotations(Circle):
+    """A rotation of the plane is drawn as its first column."""
+
+    def coordinates(self, values: Array) -> Array:
+        return values[..., [0, 2]]
+
+    def values(self, coordinates: Array) -> Array:
+        return coordinates[..., [0, 1, 1, 0]] * [1, -1, 1, 1]
+
+
+class Globe(Space):
+    _view = np.eye(3)
+
+    def places(self, coordinates: Array) -> Array:
+        return coordinates @ self._view.T
+
+    def mesh(self, ends: Array, visited: Array, surveyor: Surveyor) -> tuple[Array, Array]:
+        self._view = _best_view(ends, visited)
+        side = surveyor.affordable_side(_SIDE, ends[0])
+        tilt, turn = np.meshgrid(np.linspace(0, np.pi / 2, side // 2), np.linspace(0, 2 * np.pi, 2 * side))
+        places = np.stack([np.sin(tilt) * np.cos(turn), np.sin(tilt) * np.sin(turn), np.cos(tilt)], axis=-1)
+        return places, places @ self._view
+
+    def step(self, before: Array, after: Array, lane: int) -> Array:
+        return _great_arc(before, after)
+
+    def frame(self, axes: Axes) -> None:
+        cosine, sine = UNIT_CIRCLE.T
+        lines = [
+            (cosine * np.cos(a), sine * np.cos(a), np.sin(a) + 0 * sine) for a in np.radians([-60, -30, 0, 30, 60])
+        ]
+        lines += [(cosine * np.cos(a), cosine * np.sin(a), sine) for a in np.radians(range(0, 180, 30))]
+        for line in lines:
+            x, y, height = self.places(np.stack(line, axis=-1)).T
+            axes.plot(np.where(height > 0, x, np.nan), y, color=GREY, linewidth=0.5, alpha=0.45, zorder=2.5)
+        axes.add_patch(Ring((0, 0), 1, fill=False, color=GREY, linewidth=1.4, zorder=2.5))
+        for label, tip in zip(self.labels, self._view.T, strict=True):
+            sign, (x, y, _) = ("", tip) if tip[2] >= 0 else ("−", -tip)
+            reach = 1 + 0.08 / max(np.hypot(x, y), 0.1)
+            axes.plot([x, reach * x], [y, reach * y], color=INK, linewidth=1.2, marker=".", markevery=[0], zorder=2.6)
+            aligned: dict[str, Any] = {"ha": "left" if x > 0.3 else "right" if x < -0.3 else "center"}
+            axes.text(reach * x, reach * y, sign + label, va="bottom" if y >= 0 else "top", fontsize=12, **aligned)
+        axes.set(xlim=(-1.08, 1.08), ylim=(-1.08, 1.08), aspect="equal")
+        axes.set_axis_off()
+
+
+def space_of(trail: Trail) -> Space | None:
+    manifold = Product(trail.manifolds)
+    labels = [label for variable in trail.formulation.variables for label in _labels(variable.name, variable.manifold)]
+    if isinstance(trail.manifolds[0], SO) and (manifold.size, manifold.dim) == (4, 1):
+        return Rotations(manifold, labels[::2])
+    if manifold.size == manifold.dim == 2:
+        return Plane(manifold, labels)
+    if manifold.size in (2, 3) and manifold.dim == manifold.size - 1:
+        # Many manifolds are a sphere under another name: Stiefel(3, 1), Oblique(1, 2), ComplexCircle(1).
+        probe = np.array([2.0, -3.0, 6.0][: manifold.size])
+        if np.allclose(manifold.point(probe).value, probe / np.linalg.norm(probe)):
+            return (Circle if manifold.size == 2 else Globe)(manifold, labels)
+    return None
+
+
+def _labels(name: str, manifold: Manifold) -> list[str]:
+    shape, name = [size for size in manifold.shape if size > 1], literal(name)
+    entries = [f"{name}[{', '.join(str(i + 1) for i in at)}]" if at else name for at in np.ndindex(*shape)]
+    return [f"{part}({entry})" for entry in entries for part in ("real", "imag")] if manifold.is_complex else entries
+
+
+def _window(points: Array) -> tuple[Array, Array]:
+    """The middle and half-widths of a box around the points. It is square unless their scales are far apart."""
+    middle, half = (points.max(axis=0) + points.min(axis=0)) / 2, 0.7 * np.ptp(points, axis=0)
+    size = np.abs(middle)
+    if half.max() <= 1e-4 * size.max():
+        return middle, np.full(2, size.max() if size.max() > 1e-6 else 1.0)
+    is_lopsided = half.min() > 1e-4 * half.max() and 30 * (half + size).min() < half.max()
+    return middle, half if is_lopsided else np.full(2, half.max())
+
+
+def _grid(middle: Array, half: Array, side: int) -> Array:
+    return np.stack(np.meshgrid(*np.linspace(middle - half, middle + half, side).T), axis=-1)
+
+
+def _great_arc(before: Array, after: Array) -> Array:
+    cosine = float(np.clip(before @ after, -1, 1))
+    across = after - cosine * before
+    if np.linalg.norm(across) < 1e-9:
+        # Between opposite points, any way round will do.
+        axis = np.eye(len(before))[np.argmin(np.abs(before))]
+        across = axis - (axis @ before) * before
+    angles = _ARC * np.arccos(cosine)
+    return np.cos(angles) * before + np.sin(angles) * across / np.linalg.norm(across)
+
+
+def _best_view(ends: Array, visited: Array) -> Array:
+    """Rows: right, up and towards the eye. The last of the ends is always in sight, and the third axis is upright."""
+    turn, tilt = (grid.ravel() for grid in np.meshgrid(np.radians(range(5, 360, 10)), np.radians(range(-65, 70, 10))))
+    eyes = np.stack([np.cos(tilt) * np.cos(turn), np.cos(tilt) * np.sin(turn), np.sin(tilt)], axis=-1)
+    facing = eyes @ ends.T
+    score = facing.min(axis=1) + 0.5 * (eyes @ visited.T).mean(axis=1) + 4 * np.minimum(facing[:, -1] - 0.55, 0)
+    eye = eyes[np.argmax(score - 0.35 * np.abs(tilt - 0.4))]
+    right = np.cross([0, 0, 1], eye) / np.hypot(eye[0], eye[1])
+    return np.stack([right, np.cross(eye, right), eye])

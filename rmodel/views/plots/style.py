@@ -1,0 +1,81 @@
+"""How every figure looks, and how it is saved. No figure touches pyplot or needs a screen."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+INK = "#22262b"
+GREY = "#6b7280"
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ too, for print.
+_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", INK, "#e69f00", "#56b4e9")
+_MARKERS = "osD^vPXh"
+_SETTINGS: dict[str, Any] = {
+    "font.size": 14,
+    "figure.titlesize": 17,
+    "axes.titlesize": 15,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.formatter.limits": (-4, 5),
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e5e7eb",
+    "legend.fontsize": 13,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.4,
+    "lines.linewidth": 2.2,
+    "lines.markersize": 6.5,
+    "text.color": INK,
+    "xtick.labelsize": 12,
+    "ytick.labelsize": 12,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "rmodel",
+}
+# Without a date, the same figure makes the same file.
+_METADATA = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+
+@dataclass(frozen=True)
+class Pen:
+    colour: str
+    marker: str
+
+    @classmethod
+    def number(cls, index: int) -> Pen:
+        return cls(_COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)])
+
+
+class Plot(Figure):
+    """A figure that a notebook shows even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png", dpi=80)
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def render(figure: Figure, file_format: str, dpi: int = 120) -> bytes:
+    content = io.BytesIO()
+    with styled():
+        figure.savefig(content, format=file_format, dpi=dpi, metadata=_METADATA.get(file_format))
+    return content.getvalue()
+
+
+def literal(text: str, most: int = 24) -> str:
+    """A user's text, short enough for a label and never read as a formula."""
+    shown = "".join(c if c.isprintable() else " " for c in text)
+    return (shown if len(shown) <= most else shown[: most - 1] + "…").replace("$", r"\$")

@@ -1,0 +1,120 @@
+"""A solve as one web page. It has no script and fetches nothing."""
+
+from __future__ import annotations
+
+import base64
+from itertools import islice
+from pathlib import PurePath
+
+import numpy as np
+
+from rmodel.api.model import Model
+from rmodel.arrays import Array
+from rmodel.formulation import Constraint, Formulation
+from rmodel.result import Result
+from rmodel.status import Status
+from rmodel.views import markup, result_markup
+from rmodel.views.activity import NUDGE, Activity, activities
+from rmodel.views.formulas import model_html
+from rmodel.views.lexer import highlighted
+from rmodel.views.markup import Html, element, joined
+from rmodel.views.plots import plot_result
+from rmodel.views.plots.style import render
+from rmodel.views.terminal_text import number, residual
+
+_MOST_ENTRIES = 6
+_MOST_SOURCE = 20_000
+_HEAD = Html("""<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<style>
+body { font: 17px/1.5 system-ui, sans-serif; color: #22262b; background: white; max-width: 62em; margin: 2em auto;
+  padding: 0 1.2em; overflow-wrap: break-word }
+h1 { font-size: 1.7em; line-height: 1.2; margin-bottom: .5em }
+h2 { font-size: 1.15em; margin: 1.6em 0 .5em; border-bottom: 1px solid #d1d5db }
+section { overflow-x: auto; break-inside: avoid }
+img { max-width: 100% }
+pre { font-size: 14px; background: #f6f7f9; padding: 1em; margin: 0; overflow-x: auto }
+.rmodel-model { font-size: 1.25em !important }
+</style>
+""")
+
+
+def report_page(model: Model, formulation: Formulation, result: Result) -> str:
+    title = _title(model)
+    text = model._source.text if model._source else ""
+    values = (result_markup.values("variable", result.variables), result_markup.values("report", result.reports))
+    sections = {
+        "Model": Html(model_html(model, formulation)),
+        "Verdict": joined(
+            result_markup.verdict(result), result_markup.certificate(result), result_markup.optima(result)
+        ),
+        "Solution" if result.status is Status.CONVERGED else "Point returned": joined(*values),
+        "Constraints and multipliers": _constraints(formulation, result),
+        "The run": joined(_picture(result), markup.notes([*result.notes, f"The seed was {result.seed}."])),
+        "Source": highlighted(text[:_MOST_SOURCE] + "\n# …" * (len(text) > _MOST_SOURCE)) if text else "",
+    }
+    parts = [element("section", element("h2", heading), content) for heading, content in sections.items() if content]
+    head = element("head", _HEAD, element("title", title))
+    body = element("body", markup.fragment(element("h1", title), *parts))
+    return f'<!DOCTYPE html>\n<html lang="en">{head}{body}</html>\n'
+
+
+def _title(model: Model) -> str:
+    """The model's opening comment, or else the name of its file."""
+    if model._source is None:
+        return "Optimization report"
+    first = model._source.text.lstrip().partition("\n")[0].strip()
+    comment = first.strip("#%{=-* \t") if first.startswith(("#", "%")) else ""
+    return comment if 0 < len(comment) <= 120 else PurePath(model._source.file).name
+
+
+def _picture(result: Result) -> Html:
+    picture = base64.b64encode(render(plot_result(result), "svg")).decode()
+    return Html(f'<img alt="The objective and residuals by iteration" src="data:image/svg+xml;base64,{picture}">')
+
+
+def _constraints(formulation: Formulation, result: Result) -> Html:
+    if not formulation.constraints:
+        return Html()
+    found = activities(formulation, result)
+    # Of many constraints, those that fail or bind are the ones worth the space.
+    shown = list(formulation.constraints)
+    if len(shown) > result_markup.MOST_NAMES:
+        shown.sort(key=lambda c: (not found[c.name].violated.any(), not found[c.name].active.any()))
+    rows = [
+        (element("i", c.name), *_state(c, found[c.name]), markup.array(result.multipliers[c.name]))
+        for c in shown[: result_markup.MOST_NAMES]
+    ]
+    remarks = [
+        f"An entry is active if moving the point by about {NUDGE:g} of its size could use up its slack.",
+        "A multiplier is the rate at which the objective improves as its inequality is relaxed."
+        if result.status is Status.CONVERGED
+        else "The run did not converge, so the multipliers are only the solver's last estimates.",
+    ]
+    return joined(
+        markup.table(rows, ("constraint", "state", "violation", "least slack", "multipliers"), "<<>><"),
+        result_markup.rest(len(shown)),
+        element("p", " ".join(remarks), css="aside"),
+    )
+
+
+def _state(constraint: Constraint, activity: Activity) -> tuple[Html, str, str]:
+    is_equality = all(link.relation == "==" for link in constraint.links)
+    if activity.violated.any():
+        state = _entries("violated", activity.violated)
+    elif is_equality:
+        state = joined(element("b", "active"), " (equality)")
+    else:
+        state = _entries("active", activity.active) if activity.active.any() else joined("inactive")
+    worst = float(np.max(activity.excess, initial=-np.inf))
+    has_room = not is_equality and not (activity.active | activity.violated).any()
+    return state, residual(max(worst, 0.0)), number(-worst, 3) if has_room else "-" if is_equality else "0"
+
+
+def _entries(word: str, mask: Array) -> Html:
+    if mask.size == 1:
+        return element("b", word)
+    places = [str((place + 1).tolist()) for place in islice(np.argwhere(mask), _MOST_ENTRIES + 1)]
+    listed = f": {', '.join(places)}" if len(places) <= _MOST_ENTRIES and not mask.all() else ""
+    return joined(element("b", word), f" at {np.count_nonzero(mask):,} of {mask.size:,} entries{listed}")
