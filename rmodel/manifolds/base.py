@@ -40,7 +40,10 @@ class Point(ABC):
         return ambient
 
     def curvature(self, euclidean_gradient: Vector) -> LinearMap | None:
-        """The geometry's term in the Hessian, before projection: the Weingarten map. None where it is zero."""
+        """The geometry's term in the Hessian, before projection: the Weingarten map. None where it is zero.
+
+        The map returns a new array each time.
+        """
         return None
 
     def gradient(self, euclidean_gradient: Vector) -> Vector:
@@ -53,7 +56,13 @@ class Point(ABC):
         curvature = self.curvature(euclidean_gradient)
         if curvature is None:
             return lambda tangent: project(pull_back(euclidean_hessian(embed(tangent))))
-        return lambda tangent: project(pull_back(euclidean_hessian(embed(tangent))) + curvature(tangent))
+
+        def product(tangent: Vector) -> Vector:
+            total = curvature(tangent)
+            total += pull_back(euclidean_hessian(embed(tangent)))
+            return project(total)
+
+        return product
 
 
 class Manifold(ABC):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,22 +20,31 @@ _GRAM_CONDITION = 1e3
 
 
 def _gram(matrix: Array) -> Array:
-    # Given one buffer twice, NumPy calls the symmetric BLAS kernel, which is the slower on thin matrices.
+    # Given one buffer twice, NumPy calls the symmetric BLAS kernel, which is the slower on long, thin matrices.
+    if matrix.ndim == 2 and (matrix.size < 4096 or matrix.shape[1] > 4):
+        return adjoint(matrix) @ matrix
     return adjoint(matrix).copy(order="K" if matrix.ndim == 2 else "C") @ matrix
+
+
+@lru_cache(maxsize=16)
+def _identity(size: int) -> Array:
+    return np.eye(size)
 
 
 def polar_factor(matrix: Array) -> Array:
     """The nearest matrix with orthonormal columns."""
+    gram = _gram(matrix)
+    identity = _identity(gram.shape[-1])
+    excess = gram - identity
+    distance = np.vdot(excess, excess).real
+    if distance < 1e-11:
+        return matrix @ (identity + excess @ (0.375 * excess - 0.5 * identity))
+    if distance < 1e300:
+        squares, axes = np.linalg.eigh(gram)
+        if distance < 0.5 or (squares[..., -1] + 1e-200 < _GRAM_CONDITION * squares[..., 0]).all():
+            return matrix @ ((axes * squares[..., None, :] ** -0.5) @ adjoint(axes))
     if not is_computable(matrix):
         return np.full_like(matrix, np.nan)
-    gram = _gram(matrix)
-    identity = np.eye(gram.shape[-1])
-    excess = gram - identity
-    if np.vdot(excess, excess).real < 1e-11:
-        return matrix @ (identity - 0.5 * excess + 0.375 * (excess @ excess))
-    squares, axes = np.linalg.eigh(gram)
-    if (squares[..., -1] < _GRAM_CONDITION * squares[..., 0]).all() and squares.min() > 1e-200:
-        return matrix @ ((axes / np.sqrt(squares)[..., None, :]) @ adjoint(axes))
     left, _, right = np.linalg.svd(matrix, full_matrices=False)
     return left @ right
 
@@ -47,8 +57,13 @@ class _StiefelPoint(Point):
         # NumPy multiplies stacks of small matrices quickly only when they are contiguous.
         self.coframe = adjoint(self.frame) if frame.ndim == 2 else np.ascontiguousarray(adjoint(frame))
 
+    def _normal_part(self, overlap: Array) -> Array:
+        """Of a step whose overlap with the frame is given, in the frame's own coordinates."""
+        return hermitian_part(overlap)
+
     def project(self, coordinates: Vector) -> Vector:
-        return coordinates - flatten(self.frame @ hermitian_part(self.coframe @ self.space.unflatten(coordinates)))
+        normal = flatten(self.frame @ self._normal_part(self.coframe @ self.space.unflatten(coordinates)))
+        return np.subtract(coordinates, normal, out=normal)
 
     def retract(self, tangent: Vector) -> Point:
         return type(self)(self.space, polar_factor(self.space.unflatten(self.value + tangent)))
@@ -60,8 +75,8 @@ class _StiefelPoint(Point):
 
 
 class _GrassmannPoint(_StiefelPoint):
-    def project(self, coordinates: Vector) -> Vector:
-        return coordinates - flatten(self.frame @ (self.coframe @ self.space.unflatten(coordinates)))
+    def _normal_part(self, overlap: Array) -> Array:
+        return overlap
 
 
 class _SmallRotationsPoint(_StiefelPoint):

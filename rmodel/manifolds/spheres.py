@@ -17,6 +17,9 @@ from rmodel.manifolds.named import NamedManifold
 
 RowDot = Callable[[Vector, Vector], Any]
 _SHORT_ROW = 16
+_ONES = np.ones(_SHORT_ROW)
+# How many reals of each operand fit in the processor's cache together.
+_BLOCK = 16384
 
 
 @lru_cache(maxsize=64)
@@ -27,41 +30,65 @@ def row_dot(rows: int, length: int) -> RowDot:
     if length <= _SHORT_ROW:
         # One BLAS call sums and spreads. NumPy's reductions and broadcasts are several times slower on short rows.
         ones = np.ones((length, length))
-        return lambda a, b: (a * b).reshape(rows, length).dot(ones).ravel()
-    return lambda a, b: np.vecdot(a.reshape(rows, length), b.reshape(rows, length)).repeat(length)
+        return lambda a, b: (a * b).reshape(-1, length).dot(ones).ravel()
+    return lambda a, b: np.vecdot(a.reshape(-1, length), b.reshape(-1, length)).repeat(length)
+
+
+def _row_squares(value: Vector, length: int) -> Vector:
+    rows = value.reshape(-1, length)
+    return np.square(rows) @ _ONES[:length] if length <= _SHORT_ROW else np.vecdot(rows, rows)
+
+
+def _shrinkage(squares: Vector, length: int) -> Vector:
+    """What multiplies a flat matrix to give its rows unit length. Roots are slow, so it is spread afterwards."""
+    factors = np.reciprocal(np.sqrt(squares))
+    return factors if factors.size == 1 else factors.repeat(length)
 
 
 def unit_rows(value: Vector, length: int) -> Vector:
     """Each row at unit length, however large or small it was. A zero row gets equal entries."""
-    dot = row_dot(value.size // length, length)
     with np.errstate(all="ignore"):
-        squares = dot(value, value)
+        squares = _row_squares(value, length)
         if not 1e-200 < squares.min() <= squares.max() < 1e200:
             rows = value.reshape(-1, length)
             largest = np.abs(rows).max(axis=1, keepdims=True)
             value = np.where(largest == 0, 1.0, rows / largest).ravel()
-            squares = dot(value, value)
-        return value / np.sqrt(squares)
+            squares = _row_squares(value, length)
+        return value * _shrinkage(squares, length)
 
 
 class SpherePoint(Point):
-    def __init__(self, value: Vector, dot: RowDot) -> None:
-        self.value = value
-        self.dot = dot
+    def __init__(self, value: Vector, length: int) -> None:
+        self.value, self.length = value, length
+        self.dot = row_dot(value.size // length, length)
 
     def project(self, coordinates: Vector) -> Vector:
-        normal = self.dot(self.value, coordinates)
-        normal *= self.value
-        return np.subtract(coordinates, normal, out=normal)
+        if coordinates.size < 4 * _BLOCK or self.length > _SHORT_ROW:
+            return self._tangent_part(self.value, coordinates)
+        tangent, step = np.empty(coordinates.size), _BLOCK - _BLOCK % self.length
+        for start in range(0, tangent.size, step):
+            block = slice(start, start + step)
+            self._tangent_part(self.value[block], coordinates[block], tangent[block])
+        return tangent
+
+    def _tangent_part(self, value: Vector, coordinates: Vector, out: Vector | None = None) -> Vector:
+        normal = self.dot(value, coordinates)
+        normal *= value
+        return np.subtract(coordinates, normal, out=normal if out is None else out)
 
     def retract(self, tangent: Vector) -> SpherePoint:
         moved = self.value + tangent
-        lengths = np.sqrt(self.dot(moved, moved))
-        moved /= lengths
+        if moved.size == self.length:
+            total = moved.dot(moved)
+            moved *= total**-0.5
+        else:
+            squares = _row_squares(moved, self.length)
+            total = squares.dot(squares)
+            moved *= _shrinkage(squares, self.length)
         # A length that overflows would leave a row of zeros.
-        if not (lengths.max() if lengths.ndim else lengths) < math.inf:
+        if not total < math.inf:
             moved[:] = np.nan
-        return SpherePoint(moved, self.dot)
+        return SpherePoint(moved, self.length)
 
     def curvature(self, euclidean_gradient: Vector) -> LinearMap:
         bend = -self.dot(self.value, euclidean_gradient)
@@ -88,8 +115,7 @@ class UnitRows(NamedManifold):
         return self.size - self.rows
 
     def point(self, value: Vector) -> Point:
-        length = self.length
-        return SpherePoint(unit_rows(value, length), row_dot(value.size // length, length))
+        return SpherePoint(unit_rows(value, self.length), self.length)
 
     def other_components(self, point: Point) -> list[Point]:
         if self.length > 1:
@@ -186,4 +212,4 @@ class Simplex(NamedManifold, forms=("n",)):
         return Equations.from_terms(self.size, np.ones(self.members), terms, lower=0.0)
 
     def _squares_of(self, root: Vector) -> Point:
-        return _SimplexPoint(SpherePoint(unit_rows(root, self.sizes[0]), row_dot(self.members, self.sizes[0])))
+        return _SimplexPoint(SpherePoint(unit_rows(root, self.sizes[0]), self.sizes[0]))
