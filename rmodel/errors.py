@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,6 +12,15 @@ _EXCERPT_WIDTH = 100
 def printable(text: str) -> str:
     """The text with control characters spelled out, so that it cannot drive a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in text)
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str | None:
+    """A remedy that offers the known name closest to this one, if any is close."""
+    from difflib import get_close_matches
+
+    by_lower_case = {candidate.lower(): candidate for candidate in sorted(known)}
+    close = get_close_matches(str(name)[:100].lower(), by_lower_case, n=1, cutoff=0.65)
+    return f"Did you mean {by_lower_case[close[0]]}?" if close else None
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
+from rmodel import limits
 from rmodel.arrays import Array
-from rmodel.data import limits
 from rmodel.errors import DataError, ModelError
 
 
@@ -34,13 +34,13 @@ def damaged(kind: str) -> Iterator[None]:
         raise DataError(f"this is not {kind}, or it is damaged ({detail})", "Save or download it again.") from None
 
 
-def open_zip(content: bytes, limit: int, kind: str) -> zipfile.ZipFile:
+def open_zip(content: bytes, limit: limits.Limit, kind: str) -> zipfile.ZipFile:
     """`zipfile` never returns more than a member's declared size, so the declared sizes bound the memory."""
     with damaged(kind):
         archive = zipfile.ZipFile(io.BytesIO(content))
     members = archive.infolist()
-    limits.check_limit(len(members), limits.MAX_ARRAYS, "the file has {} parts")
-    limits.check_limit(sum(member.file_size for member in members), limit, "the file expands to {} bytes")
+    limits.FILE_PARTS.check(len(members), "the file")
+    limit.check(sum(member.file_size for member in members), "the expanded file")
     with damaged(kind):
         for member in members:
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
@@ -64,13 +64,13 @@ def read_npy(content: bytes) -> Array | Unusable:
             return Unusable("pickled Python objects, which are never loaded")
         if min(shape, default=0) < 0:
             raise ValueError("a negative size")
-        limits.check_limit(math.prod(shape), limits.MAX_ENTRIES, "the array has {} entries")
+        limits.ARRAY_ENTRIES.check(math.prod(shape), "the array")
         entries = np.frombuffer(content, dtype, count=math.prod(shape), offset=stream.tell())
         return entries.reshape(shape, order="F" if by_columns else "C").copy()
 
 
 def read_npz(content: bytes) -> dict[str, Any]:
-    archive = open_zip(content, limits.MAX_BINARY_BYTES, "a .npz file")
+    archive = open_zip(content, limits.BINARY_BYTES, "a .npz file")
     with damaged("a .npz file"):
         names = [name for name in archive.namelist() if name.endswith(".npy")]
         arrays = {name.removesuffix(".npy"): read_npy(read_member(archive, name)) for name in names}
@@ -94,7 +94,7 @@ def _sparse_matrix(arrays: Mapping[str, Any]) -> Any:
     from scipy import sparse
 
     form, shape = np.asarray(arrays["format"]).astype(str).item(), tuple(map(int, arrays["shape"]))
-    limits.check_limit(max(shape), limits.MAX_ENTRIES, "the matrix has {} rows or columns")
+    limits.ARRAY_ENTRIES.check(max(shape), "one side of the matrix")
     if form == "coo":
         coordinates = tuple(arrays["coords"]) if "coords" in arrays else (arrays["row"], arrays["col"])
         return sparse.coo_array((arrays["data"], coordinates), shape=shape)

@@ -7,15 +7,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
-import numpy as np
-
+from rmodel import limits
 from rmodel.arrays import Array
-from rmodel.data import limits
 from rmodel.data.cells import BLANKS, COMMA, is_whole, load_plain_numbers
 from rmodel.data.choices import Choices, how_to_choose
 from rmodel.data.layout import Layout, Row, find_layout
 from rmodel.data.separators import Line, content_lines, find_separator, is_comment, split, to_rows
 from rmodel.data.table import matrix_from_cells, matrix_from_numbers
+from rmodel.data.text import split_lines
 from rmodel.errors import DataError
 
 _SAMPLE_CHARACTERS = 3000
@@ -23,13 +22,12 @@ _SAMPLE_LINES = 8
 _CELLS_A_ROW = 4
 """A row costs about as much memory as this many cells."""
 _EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
-_CELL_BOUNDARY = np.isin(np.arange(256), list(b",;|\t \n"))
 
 
 def read_delimited(text: str, choices: Choices, notes: list[str]) -> Array:
     if re.match(r"\s*<(?:!doctype|html|\?xml)|version https://git-lfs", text, re.IGNORECASE):
         raise DataError("this is a web page or a pointer, not the table itself", "Download the raw file.")
-    lines = _split_lines(text)
+    lines = split_lines(text)
     declared = _EXCEL_SEPARATOR_LINE.fullmatch(lines[0])
     if declared:
         lines[0] = ""
@@ -57,28 +55,6 @@ def read_delimited(text: str, choices: Choices, notes: list[str]) -> Array:
     rows = _cut_rows(lines, first, separator, layout.width)
     _note_gaps(lines, first, len(rows), layout.width, notes)
     return matrix_from_cells(rows, layout, choices, notes)
-
-
-def _split_lines(text: str) -> list[str]:
-    if len(text) > limits.MAX_LINES:
-        limits.check_limit(text.count("\n"), limits.MAX_LINES, "the file has {} lines", limits.USE_BINARY)
-    if len(text) > 2 * limits.MAX_ENTRIES:
-        limits.check_limit(_count_cells(text), limits.MAX_ENTRIES, "the table has {} cells")
-    lines = text.rstrip("\n ").split("\n")
-    if len(text) > limits.MAX_COLUMNS:
-        for line in lines:
-            if len(line) > limits.MAX_COLUMNS:
-                count = max(_count_cells(line), *map(line.count, ",;|\t"))
-                limits.check_limit(count, limits.MAX_COLUMNS, "one line has {} cells", limits.USE_BINARY)
-    return lines
-
-
-def _count_cells(text: str) -> int:
-    count, step = 0, 1 << 22
-    for start in range(0, len(text), step):
-        boundary = _CELL_BOUNDARY[np.frombuffer(text[start : start + step + 1].encode(), np.uint8)]
-        count += int(np.count_nonzero(boundary[1:] & ~boundary[:-1]))
-    return count
 
 
 def _read_bare_numbers(lines: list[str], choices: Choices) -> Array | None:
@@ -109,13 +85,13 @@ def _take_sample(lines: Iterator[Line]) -> list[Line]:
 
 
 def _cut_rows(lines: list[str], first: int, separator: str, width: int) -> list[Row]:
-    what = "the table is not all plain numbers and counts as {} cells"
-    limits.check_limit((len(lines) - first + 1) * max(width, _CELLS_A_ROW), limits.MAX_CELLS, what, limits.USE_BINARY)
+    what = "the table is not all plain numbers, and"
+    limits.MIXED_CELLS.check((len(lines) - first + 1) * max(width, _CELLS_A_ROW), what)
     rows, cells = [], 0
     for row in to_rows((line for line in content_lines(lines) if line[0] >= first), separator):
         rows.append(row)
         cells += len(row.cells)
-        limits.check_limit(cells, limits.MAX_CELLS, what, limits.USE_BINARY)
+        limits.MIXED_CELLS.check(cells, what)
     return rows
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from rmodel import limits
 from rmodel.arrays import Array
-from rmodel.data import limits
 from rmodel.data.archives import Unusable, damaged
 from rmodel.data.choices import Choices
 from rmodel.data.layout import Layout, Row
@@ -18,7 +18,7 @@ from rmodel.errors import DataError
 
 
 def parse_json(text: str) -> Any:
-    limits.check_limit(text.count("[") + text.count("{"), limits.MAX_LINES, "the file has {} lists and objects")
+    limits.JSON_LISTS.check(text.count("[") + text.count("{"), "the file")
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
@@ -72,7 +72,7 @@ def json_array(value: Any, choices: Choices, notes: list[str]) -> tuple[Any, boo
             return _table(value["columns"], value["data"], choices, notes), True
     if isinstance(value, list) and value and all(isinstance(record, dict) for record in value):
         names = list(dict.fromkeys(key for record in value for key in record))
-        limits.check_limit(len(names) * len(value), limits.MAX_CELLS, "the table has {} cells", limits.USE_BINARY)
+        limits.MIXED_CELLS.check(len(names) * len(value), "the table")
         return _table(names, [[record.get(name) for name in names] for record in value], choices, notes), True
     if isinstance(value, dict | str) or value is None:
         return Unusable("an object" if isinstance(value, dict) else "text" if value is not None else "null"), False

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from rmodel import limits
 from rmodel.arrays import Array
-from rmodel.data import limits
 from rmodel.data.archives import Unusable, checked_indices, damaged
 from rmodel.data.text import inflate
 from rmodel.errors import DataError
@@ -55,11 +55,11 @@ def read_mat(content: bytes) -> dict[str, Any]:
         if order is None:
             raise ValueError("no MATLAB header; a file from save -ascii needs the extension .txt")
         variables: dict[str, Any] = {}
-        room = limits.MAX_BINARY_BYTES
+        spent = 0
         for kind, body in _elements(memoryview(content)[_HEADER_BYTES:], order):
             if kind == _COMPRESSED:
-                expanded = inflate(bytes(body), room)
-                room -= len(expanded)
+                expanded = inflate(bytes(body), limits.BINARY_BYTES, spent)
+                spent += len(expanded)
                 kind, body = next(_elements(memoryview(expanded), order))
             if kind != _MATRIX:
                 raise ValueError(f"an element of type {kind}")
@@ -86,7 +86,8 @@ def _numbers(element: Element, order: str) -> Array:
 
 
 def _add_variable(variables: dict[str, Any], body: memoryview, order: str, path: tuple[str, ...]) -> None:
-    limits.check_limit(len(variables), limits.MAX_ARRAYS, "the file has at least {} variables")
+    if len(variables) >= limits.FILE_PARTS.most:
+        raise limits.FILE_PARTS.exceeded("the file")
     parts = _elements(body, order)
     flags = int(_numbers(next(parts), order)[0])
     category, sizes = flags & 0xFF, next(parts)
@@ -109,7 +110,7 @@ def _add_variable(variables: dict[str, Any], body: memoryview, order: str, path:
     elif category == _SPARSE:
         variables[name] = _sparse(parts, shape, flags, order)
     elif category in _NUMERIC:
-        limits.check_limit(math.prod(shape), limits.MAX_ENTRIES, f"{name} has {{}} entries")
+        limits.ARRAY_ENTRIES.check(math.prod(shape), name)
         variables[name] = _entries(parts, flags, order).reshape(shape, order="F")
     elif category == _CHARACTERS:
         codes = _numbers(next(parts, (1, memoryview(b""))), order)
@@ -126,7 +127,7 @@ def _entries(parts: Iterator[Element], flags: int, order: str) -> Array:
     real = _numbers(next(parts), order)
     if not flags & _COMPLEX_FLAG:
         return real.copy()
-    limits.check_limit(real.size, limits.MAX_ENTRIES, "an array has {} entries")
+    limits.ARRAY_ENTRIES.check(real.size, "an array")
     entries = real.astype(complex)
     entries.imag = _numbers(next(parts), order).reshape(real.shape)
     return entries
@@ -137,9 +138,7 @@ def _sparse(parts: Iterator[Element], shape: tuple[int, ...], flags: int, order:
 
     rows, starts = _numbers(next(parts), order), _numbers(next(parts), order)
     count = int(starts[-1])
-    limits.check_limit(
-        max(count, len(starts) - 1, *shape), limits.MAX_ENTRIES, "a matrix has {} rows, columns or entries"
-    )
+    limits.ARRAY_ENTRIES.check(max(count, len(starts) - 1, *shape), "a sparse matrix, or one side of it,")
     # MATLAB labels the bytes of a logical matrix as doubles. They are all true anyway.
     entries = np.ones(len(rows[:count])) if flags & _LOGICAL_FLAG else _entries(parts, flags, order)[:count] * 1.0
     return checked_indices(csc_array((entries, rows[:count].astype(np.int64), starts.astype(np.int64)), shape=shape))

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from rmodel import limits
 from rmodel.arrays import Array
-from rmodel.data import limits
 from rmodel.data.cells import BLANKS, POINT, is_whole, load_plain_numbers, to_number
+from rmodel.data.text import split_lines
 from rmodel.errors import DataError
 
 _VALUE_COLUMNS = {"pattern": 0, "real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2}
@@ -21,10 +22,7 @@ _REMEDY = "Write the file again, for example with scipy.io.mmwrite."
 
 
 def read_matrix_market(text: str) -> Any:
-    limits.check_limit(text.count("\n"), limits.MAX_LINES, "the file has {} lines", limits.USE_BINARY)
-    lines = text.split("\n")
-    longest = max(map(len, lines))
-    limits.check_limit(longest, limits.MAX_COLUMNS, "one line has {} characters")
+    lines = split_lines(text)
     storage, field, symmetry = _read_banner(lines[0])
     start = next((at for at, line in enumerate(lines) if line.strip() and not line.lstrip().startswith("%")), 0)
     sizes = lines[start].split()
@@ -36,9 +34,9 @@ def read_matrix_market(text: str) -> Any:
     if symmetry != "general" and shape[0] != shape[1]:
         raise DataError(f"line {start + 1}: a {symmetry} matrix must be square", _REMEDY)
     if storage == "coordinate":
-        limits.check_limit(max(map(int, sizes)), limits.MAX_ENTRIES, "the matrix has {} rows, columns or entries")
+        limits.ARRAY_ENTRIES.check(max(map(int, sizes)), "the matrix, or one side of it,")
         return _sparse(_read_entries(lines, start + 1, int(sizes[2]), 2 + _VALUE_COLUMNS[field]), shape, symmetry)
-    limits.check_limit(max(math.prod(shape), *shape), limits.MAX_ENTRIES, "the matrix has {} entries")
+    limits.ARRAY_ENTRIES.check(max(math.prod(shape), *shape), "the matrix")
     skipped = int(symmetry == "skew-symmetric")
     count = math.prod(shape) if symmetry == "general" else (shape[0] - skipped) * (shape[0] - skipped + 1) // 2
     values = _values(_read_entries(lines, start + 1, count, _VALUE_COLUMNS[field]))

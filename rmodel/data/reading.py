@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rmodel.data import limits
+from rmodel import limits
 from rmodel.data.choices import Choices, choose_columns, how_to_choose, listing
 from rmodel.data.text import PathLike, decode, naming, read_bytes
 from rmodel.data.values import Loaded, coerce, describe_shape, is_sparse
@@ -104,11 +104,11 @@ def _entries(path: PathLike, whole: bool) -> dict[str, Any] | None:
     if suffix == ".npy":
         from rmodel.data.archives import read_npy
 
-        return {"": read_npy(read_bytes(path, limits.MAX_BINARY_BYTES))}
+        return {"": read_npy(read_bytes(path, limits.BINARY_BYTES))}
     if suffix == ".mtx":
         from rmodel.data.matrix_market import read_matrix_market
 
-        return {"": read_matrix_market(decode(read_bytes(path, limits.MAX_TEXT_BYTES)))}
+        return {"": read_matrix_market(decode(read_bytes(path, limits.TEXT_BYTES)))}
     from rmodel.data import results
 
     if suffix not in _BUNDLES and not results.is_result_table(path):
@@ -127,10 +127,10 @@ def _read_table(path: PathLike, sheet: object, choices: Choices, notes: list[str
     if suffix_of(path) in _WORKBOOKS:
         from rmodel.data.workbook import read_workbook
 
-        return read_workbook(read_bytes(path, limits.MAX_WORKBOOK_BYTES), sheet, choices, notes)
+        return read_workbook(read_bytes(path, limits.WORKBOOK_BYTES), sheet, choices, notes)
     from rmodel.data.delimited import read_delimited
 
-    text = decode(read_bytes(path, limits.MAX_TEXT_BYTES))
+    text = decode(read_bytes(path, limits.TEXT_BYTES))
     if text.startswith("%%MatrixMarket"):
         raise DataError("this is a Matrix Market file", "Give it the extension .mtx.")
     return read_delimited(text, choices, notes)

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from rmodel import limits
 from rmodel.arrays import Array
-from rmodel.data import limits
 from rmodel.errors import DataError
 from rmodel.result import ARRAY_GROUPS
 
@@ -57,7 +57,7 @@ def from_text(text: str) -> dict[str, Any] | None:
     """The result as `Result.from_dict` takes it, or None for some other table."""
     if not text.startswith(",".join(HEADER) + "\n"):
         return None
-    limits.check_limit(text.count("\n"), limits.MAX_LINES, "the file has {} lines")
+    limits.LINES.check(text.count("\n"), "the file")
     record: dict[str, Any] = {key: {} for key in ARRAY_GROUPS} | {key: [] for key in (*_LISTS, "notes")}
     entries: dict[tuple[str, str], list[tuple[tuple[int, ...], Any]]] = {}
     rows = csv.reader(io.StringIO(text))

@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from rmodel.data import limits, result_table
+from rmodel import limits
+from rmodel.data import result_table
 from rmodel.data.text import PathLike, decode, naming, read_bytes
 from rmodel.data.values import is_sparse
 from rmodel.data.writing import RESULT_SUFFIXES, atomic_write, check_destination, write_table
@@ -76,15 +77,15 @@ def is_result_table(path: PathLike) -> bool:
 def read_container(path: PathLike, suffix: str) -> Any:
     """What a file holds, before it is known whether that is a result or data."""
     if suffix == ".csv":
-        return result_table.from_text(decode(read_bytes(path, limits.MAX_TEXT_BYTES)))
+        return result_table.from_text(decode(read_bytes(path, limits.TEXT_BYTES)))
     if suffix == ".json":
         from rmodel.data.json_data import parse_json
 
-        return parse_json(decode(read_bytes(path, limits.MAX_JSON_BYTES)))
+        return parse_json(decode(read_bytes(path, limits.JSON_BYTES)))
     from rmodel.data.archives import read_npz
     from rmodel.data.matlab import read_mat
 
-    return (read_npz if suffix == ".npz" else read_mat)(read_bytes(path, limits.MAX_BINARY_BYTES))
+    return (read_npz if suffix == ".npz" else read_mat)(read_bytes(path, limits.BINARY_BYTES))
 
 
 def result_in(stored: Any, suffix: str) -> Result | None:

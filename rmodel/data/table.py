@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rmodel import limits
 from rmodel.arrays import Array
-from rmodel.data import limits
 from rmodel.data.cells import (
     BLANKS,
     COMMA,
@@ -34,7 +34,7 @@ def matrix_from_cells(rows: Sequence[Row], layout: Layout, choices: Choices, not
         raise DataError("there are no rows below the header", "Check the file.")
     width = max(layout.width, max(filled(row.cells) for row in rows))
     _require_equal_lengths(rows, layout.width, width)
-    limits.check_limit(len(rows) * width, limits.MAX_CELLS, "the table has {} cells", limits.USE_BINARY)
+    limits.MIXED_CELLS.check(len(rows) * width, "the table")
     columns = list(zip(*(row.cells[:width] + [""] * (width - len(row.cells)) for row in rows), strict=True))
     if choices.columns is not None:
         kept = choose_columns(choices.columns, layout.names, width)

@@ -9,7 +9,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from rmodel.data import limits
+import numpy as np
+
+from rmodel import limits
 from rmodel.errors import DataError, LimitError, ModelError
 
 PathLike = str | os.PathLike[str]
@@ -22,12 +24,13 @@ _MARKS = (
 )
 _SAVE_AS_TEXT = "Save it as plain text in UTF-8, or give it the extension of its real format."
 _CHUNK = 1 << 22
+_CELL_BOUNDARY = np.isin(np.arange(256), list(b",;|\t \n"))
 
 
-def read_text(path: PathLike, max_bytes: int = limits.MAX_TEXT_BYTES) -> str:
+def read_text(path: PathLike, limit: limits.Limit = limits.TEXT_BYTES) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or a Windows code page, with "\\n" for every line ending."""
     with naming(path):
-        return decode(read_bytes(path, max_bytes))
+        return decode(read_bytes(path, limit))
 
 
 @contextmanager
@@ -44,18 +47,19 @@ def naming(path: PathLike) -> Iterator[None]:
         raise
 
 
-def read_bytes(path: PathLike, limit: int) -> bytes:
+def read_bytes(path: PathLike, limit: limits.Limit) -> bytes:
     """The content of a file or a pipe, expanded if it is gzipped."""
     try:
         with open(os.path.expanduser(path), "rb") as file:
             size = os.fstat(file.fileno()).st_size
-            limits.check_limit(size, limit, "the file has {} bytes")
+            limit.check(size, "the file")
             chunks, total = [file.read(size)], size
             # A pipe does not tell its size.
             while chunk := file.read(_CHUNK):
                 chunks.append(chunk)
                 total += len(chunk)
-                limits.check_limit(total, limit, "the file has at least {} bytes")
+                if total > limit.most:
+                    raise limit.exceeded("the file")
     except FileNotFoundError:
         raise DataError("no such file", _look_nearby(Path(path))) from None
     except (OSError, ValueError) as error:
@@ -65,10 +69,10 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     return inflate(content, limit) if content.startswith(b"\x1f\x8b") else content
 
 
-def inflate(packed: bytes, limit: int) -> bytes:
-    """Expand zlib or gzip streams, but no further than the limit."""
-    chunks, total = [], 0
-    for _ in range(limits.MAX_ARRAYS):
+def inflate(packed: bytes, limit: limits.Limit, spent: int = 0) -> bytes:
+    """Expand zlib or gzip streams, but no further than what is left of the limit."""
+    chunks, total = [], spent
+    for _ in range(limits.FILE_PARTS.most):
         stream = zlib.decompressobj(wbits=47)
         # Deflate expands at most about a thousandfold, so small bites bound the memory.
         for start in range(0, len(packed), 1 << 16):
@@ -77,7 +81,8 @@ def inflate(packed: bytes, limit: int) -> bytes:
             except zlib.error:
                 break
             total += len(chunks[-1])
-            limits.check_limit(total, limit, "the file expands to at least {} bytes")
+            if total > limit.most:
+                raise limit.exceeded("the expanded file")
             if stream.eof:
                 break
         if not stream.eof:
@@ -113,6 +118,28 @@ def _unmarked(content: bytes) -> str:
     if even.count(0) > len(even) / 2 > 4 * odd.count(0):
         return "utf-16-be"
     return "utf-8"
+
+
+def split_lines(text: str) -> list[str]:
+    """The lines of a table, once it is known to be within the limits."""
+    if len(text) > limits.LINES.most:
+        limits.LINES.check(text.count("\n"), "the file")
+    if len(text) > 2 * limits.ARRAY_ENTRIES.most:
+        limits.ARRAY_ENTRIES.check(_count_cells(text), "the table")
+    lines = text.rstrip("\n ").split("\n")
+    if max(map(len, lines)) > limits.LINE_CELLS.most:
+        for line in lines:
+            if len(line) > limits.LINE_CELLS.most:
+                limits.LINE_CELLS.check(max(_count_cells(line), *map(line.count, ",;|\t")), "one line")
+    return lines
+
+
+def _count_cells(text: str) -> int:
+    count = 0
+    for start in range(0, len(text), _CHUNK):
+        boundary = _CELL_BOUNDARY[np.frombuffer(text[start : start + _CHUNK + 1].encode(), np.uint8)]
+        count += int(np.count_nonzero(boundary[1:] & ~boundary[:-1]))
+    return count
 
 
 def _look_nearby(path: Path) -> str:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from rmodel import limits
 from rmodel.arrays import Array
-from rmodel.data import limits
 from rmodel.data.values import coerce, describe_shape, is_sparse
 from rmodel.errors import DataError
 
@@ -37,7 +38,7 @@ def sqdist(points: Any, others: Any = None) -> Array:
         shapes = f"{describe_shape(left.shape)} and {describe_shape(right.shape)}"
         raise DataError(f"sqdist got points of different dimensions: {shapes}", "Give one point a row in both.")
     remedy = "For k-means, maximize trace(Y'*X*X'*Y) instead: X*X' is never formed."
-    limits.check_limit(len(left) * len(right), limits.MAX_ENTRIES, "sqdist would have {} entries", remedy)
+    replace(limits.ARRAY_ENTRIES, remedy=remedy).check(len(left) * len(right), "the table of distances")
     if np.iscomplexobj(left) or np.iscomplexobj(right):
         left, right = np.hstack([left.real, left.imag]), np.hstack([right.real, right.imag])
     return np.asarray(cdist(left, right, "sqeuclidean"))
@@ -46,9 +47,7 @@ def sqdist(points: Any, others: Any = None) -> Array:
 def _points(function: str, points: Any) -> Array:
     name = f"the argument of {function}"
     if is_sparse(points):
-        limits.check_limit(
-            points.shape[0] * points.shape[-1], limits.MAX_ENTRIES, f"{name} has {{}} entries when dense"
-        )
+        limits.ARRAY_ENTRIES.check(points.shape[0] * points.shape[-1], f"{name}, made dense,")
         points = points.toarray()
     table = np.atleast_1d(coerce(name, points)) * 1.0
     if table.ndim > 2 or not np.isfinite(table).all():
@@ -130,7 +129,7 @@ def _from_edges(table: Array, nodes: int | None, notes: list[str]) -> Any:
     if nodes is not None and (nodes != np.round(nodes) or nodes < needed):
         raise DataError(f"the edges use {needed} nodes, not {nodes}", "Give a whole number of nodes, at least that.")
     count = needed if nodes is None else int(nodes)
-    limits.check_limit(count, limits.MAX_LINES, "the graph has {} nodes", "Number the nodes without gaps.")
+    limits.GRAPH_NODES.check(count, "the graph")
     ends = table[:, :2].astype(np.int64) - first
     weights = table[:, 2] if table.shape[1] == 3 else np.ones(len(table))
     keys, kept, edge_of = np.unique(ends.min(axis=1) * count + ends.max(axis=1), return_index=True, return_inverse=True)

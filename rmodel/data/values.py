@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rmodel import limits
 from rmodel.arrays import Array, Shape
-from rmodel.data import limits
 from rmodel.errors import DataError
 
 _GIVE_NUMBERS = "Give a number, a list of numbers, a NumPy array, a pandas object or a SciPy sparse matrix."
@@ -51,8 +51,9 @@ def coerce(name: str, value: object, notes: list[str] | None = None) -> Any:
         )
     if array.size == 0:
         raise DataError(f"{name} is empty", "Give at least one number.")
-    missing = np.isnan(array)
-    if missing.any():
+    # A maximum is NaN if any entry is, and needs no array of flags.
+    if np.isnan(array.ravel().view(float).max()):
+        missing = np.isnan(array)
         raise _missing(name, np.unravel_index(missing.argmax(), array.shape), int(missing.sum()))
     return array if array.ndim else array.item()
 
@@ -96,7 +97,7 @@ def _check_size(name: str, value: Any) -> None:
         if isinstance(value, list | tuple | range) and value:
             count, value = count * len(value), value[0]
     count *= value.size if isinstance(value, np.ndarray) else 1
-    limits.check_limit(count, limits.MAX_ENTRIES, f"{name} has {{}} entries", "Use a sparse matrix or less data.")
+    limits.ARRAY_ENTRIES.check(count, name)
 
 
 def _from_pandas(name: str, table: Any, notes: list[str]) -> Array:
@@ -139,7 +140,7 @@ def _sparse(name: str, value: Any) -> Any:
         raise DataError(
             f"{name} is sparse with {len(value.shape)} dimensions", "Give a sparse matrix or a dense array."
         )
-    limits.check_limit(max(value.nnz, *value.shape), limits.MAX_ENTRIES, f"{name} has {{}} rows, columns or entries")
+    limits.ARRAY_ENTRIES.check(max(value.nnz, *value.shape), f"{name}, or one side of it,")
     if len(value.shape) == 1 or math.prod(value.shape) <= 1:
         return coerce(name, value.toarray())
     matrix = csr_array(value, dtype=complex if value.dtype.kind == "c" else float, copy=True)

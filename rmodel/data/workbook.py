@@ -8,8 +8,8 @@ import warnings
 from itertools import zip_longest
 from typing import Any
 
+from rmodel import limits
 from rmodel.arrays import Array
-from rmodel.data import limits
 from rmodel.data.archives import damaged, open_zip, read_member
 from rmodel.data.cells import POINT, find_decimal_mark, to_number
 from rmodel.data.choices import Choices, how_to_choose, listing
@@ -28,7 +28,7 @@ Values = dict[int, tuple[Any, ...]]
 def read_workbook(content: bytes, sheet: object, choices: Choices, notes: list[str]) -> Array:
     import openpyxl
 
-    archive = open_zip(content, limits.MAX_WORKBOOK_BYTES, "an .xlsx workbook")
+    archive = open_zip(content, limits.WORKBOOK_BYTES, "an .xlsx workbook")
     with damaged("an .xlsx workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # openpyxl warns of the styles that it drops.
         uncomputed = False
@@ -81,8 +81,10 @@ def _values(sheet: Any) -> Values:
     rows, cells = {}, 0
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
         cells += len(row)
-        limits.check_limit(number, _SHEET_ROWS, "the sheet has at least {} rows")
-        limits.check_limit(cells, limits.MAX_CELLS, "the sheet has at least {} cells", limits.USE_BINARY)
+        if number > _SHEET_ROWS:
+            raise ValueError("more rows than a sheet can have")
+        if cells > limits.MIXED_CELLS.most:
+            raise limits.MIXED_CELLS.exceeded("the sheet")
         if any(cell is not None and str(cell).strip() for cell in row):
             rows[number] = row
     return rows
@@ -118,5 +120,5 @@ def _as_text(values: Values, choices: Choices, notes: list[str]) -> list[Row]:
     if not rows:
         raise DataError("there are no numbers in this sheet", "Check the chosen sheet.")
     width = max(filled(row.cells) for row in rows)
-    limits.check_limit(width * len(rows), limits.MAX_CELLS, "the sheet has {} cells", limits.USE_BINARY)
+    limits.MIXED_CELLS.check(width * len(rows), "the sheet")
     return [Row(row.number, row.cells[:width] + [""] * (width - len(row.cells))) for row in rows]

@@ -8,7 +8,7 @@ import numpy as np
 
 from rmodel import expressions as ex
 from rmodel import limits
-from rmodel.errors import LimitError, ModelError, ShapeError, Span
+from rmodel.errors import ModelError, ShapeError, Span
 from rmodel.expressions.algebra.normal import Normaliser
 from rmodel.expressions.algebra.planning import Planner
 from rmodel.formulation import Comparison, Constraint, Formulation, Objective
@@ -29,7 +29,7 @@ def check_formulation(formulation: Formulation) -> None:
     entries = 0
     for constraint in formulation.constraints:
         entries += len(constraint.links) * int(np.prod(constraint.shape, dtype=float))
-        check_limit(limits.CONSTRAINT_ENTRIES, entries, "the model", constraint.span)
+        limits.CONSTRAINT_ENTRIES.check(entries, "the model", constraint.span)
         for link in constraint.links:
             _check_link(link, constraint)
             optimised += [link.left, link.right]
@@ -38,20 +38,13 @@ def check_formulation(formulation: Formulation) -> None:
     check_memory([*optimised, *(report.node for report in formulation.reports)], formulation.spans)
 
 
-def check_limit(limit: limits.Limit, amount: float, what: str, span: Span | None) -> None:
-    try:
-        limit.check(amount, what)
-    except LimitError as error:
-        raise error.at(span) from None
-
-
 def check_memory(roots: Sequence[ex.Node], spans: Spans, dense: bool = True) -> None:
     """Count the arrays that would really be formed: `X*X'` seldom is. `dense` says how the results are wanted."""
     written = ex.walk(roots)
     if sum(node.size for node in written) < limits.ARRAY_ENTRIES.most // 10:
         return
     for node in written:
-        check_limit(limits.ARRAY_ENTRIES, max(node.shape, default=1), "one side of this array", spans.get(node))
+        limits.ARRAY_ENTRIES.check(max(node.shape, default=1), "one side of this array", spans.get(node))
     steps = Planner()(Normaliser()(ex.expand(roots)))
     formed = [step for step in ex.walk(steps) if not step.is_sparse and step.op.name not in _SHARE_MEMORY]
     formed += [step for step in steps if dense and (step.is_sparse or step.op.name in _SHARE_MEMORY)]
@@ -62,10 +55,10 @@ def check_memory(roots: Sequence[ex.Node], spans: Spans, dense: bool = True) -> 
     culprits = [node for node in written if node.size >= largest.size and node in spans]
     span = spans.get(next((node for node in culprits if node.args), culprits[0])) if culprits else None
     what = f"an array that the model needs, {'×'.join(map(str, largest.shape))},"
-    check_limit(limits.ARRAY_ENTRIES, largest.size, what, span)
+    limits.ARRAY_ENTRIES.check(largest.size, what, span)
     # What depends on a variable is held again for its derivative.
     reals = sum(step.size * (1 + step.is_complex) * (1 if step.is_constant else 2) for step in formed)
-    check_limit(limits.MEMORY_MEGABYTES, 8 * reals / 1e6, "the model", span)
+    limits.MEMORY_MEGABYTES.check(8 * reals / 1e6, "the model", span)
 
 
 def _check_objective(objective: Objective) -> None:

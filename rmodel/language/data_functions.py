@@ -10,9 +10,8 @@ import numpy as np
 
 from rmodel import data, limits
 from rmodel import expressions as ex
-from rmodel.errors import DataError, ParseError, ShapeError
+from rmodel.errors import DataError, ParseError, ShapeError, did_you_mean
 from rmodel.language import syntax as s
-from rmodel.language.habits import did_you_mean
 from rmodel.language.scopes import OUTSIDE
 
 if TYPE_CHECKING:

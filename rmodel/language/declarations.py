@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 
-from rmodel.errors import DataError, ParseError
+from rmodel.errors import DataError, ParseError, did_you_mean
 from rmodel.language import syntax as s
-from rmodel.language.habits import did_you_mean
 from rmodel.language.parser import letters_of
 
 _TAKE_SIZES = frozenset({"ones", "zeros", "eye"})

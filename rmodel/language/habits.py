@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import difflib
 import re
-from collections.abc import Iterable
 
 from rmodel.errors import ParseError
 from rmodel.language.syntax import Document
@@ -135,9 +133,3 @@ def statement_remedy(text: str) -> str | None:
 def name_remedy(name: str) -> str | None:
     """Advice for a name from another tool."""
     return _FUNCTION_REMEDIES.get(name)
-
-
-def did_you_mean(name: str, known: Iterable[str]) -> str | None:
-    by_lower_case = {candidate.lower(): candidate for candidate in sorted(known)}
-    close = difflib.get_close_matches(name[:50].lower(), by_lower_case, n=1, cutoff=0.65)
-    return f"Did you mean {by_lower_case[close[0]]}?" if close else None

@@ -8,7 +8,6 @@ from lark import Token
 
 from rmodel import limits
 from rmodel.errors import ParseError, Span
-from rmodel.language.checks import check_limit
 from rmodel.language.scanner import OPERAND_ENDS, OPERAND_STARTS, make_token, start_of, stop_of
 from rmodel.language.syntax import Document
 
@@ -68,7 +67,7 @@ class _Brackets:
         self.opened.append(token)
         self.in_matrix.append(token.type == "OPEN_MATRIX")
         if len(self.opened) > limits.NESTING.most:
-            check_limit(limits.NESTING, len(self.opened), "this expression", span_of(self.document, token))
+            raise limits.NESTING.exceeded("this expression", span_of(self.document, token))
 
     def _close(self, token: Token) -> None:
         span = span_of(self.document, token)

@@ -43,8 +43,7 @@ def parse_text(text: str, file: str = "<model>", folder: str | os.PathLike[str] 
 
 
 def parse_file(path: str | os.PathLike[str]) -> Source:
-    # No encoding takes more than four bytes a character.
-    text = read_text(path, max_bytes=4 * limits.MODEL_CHARACTERS.most)
+    text = read_text(path, limits.MODEL_BYTES)
     return parse_text(text, os.fspath(path), Path(path).expanduser().absolute().parent)
 
 

@@ -8,11 +8,10 @@ from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 
 from rmodel import limits
-from rmodel.errors import DataError, LimitError, ModelError, ParseError
+from rmodel.errors import DataError, ModelError, ParseError, did_you_mean
 from rmodel.language import syntax as s
-from rmodel.language.checks import check_limit
 from rmodel.language.declarations import Declarations
-from rmodel.language.habits import did_you_mean, name_remedy, statement_remedy
+from rmodel.language.habits import name_remedy, statement_remedy
 from rmodel.language.parser import letters_of
 
 CONSTANTS = {"pi": 3.141592653589793, "π": 3.141592653589793, "inf": float("inf"), "Inf": float("inf"), "im": 1j}
@@ -124,8 +123,7 @@ class _Resolver:
         if isinstance(element, s.Name):
             return self._name(element)
         if self._depth > DEEPEST:
-            message = f"this expression has more than {limits.NESTING.most} {limits.NESTING.unit}"
-            raise LimitError(message, limits.NESTING.remedy, self.source.span(element))
+            raise limits.NESTING.exceeded("this expression", self.source.span(element))
         self._depth += 1
         if isinstance(element, s.Run):
             factors = [factor for operand in element.operands for factor in self._factors(operand)]
@@ -166,7 +164,7 @@ class _Resolver:
                 if name in self._indices[outer:]:
                     raise self._error(f"the index {name} is used twice", "Give each index its own name.", loop)
                 self._indices.append(name)
-                check_limit(limits.NESTING, len(self._indices), "this index set", self.source.span(loop))
+                limits.NESTING.check(len(self._indices), "this index set", self.source.span(loop))
         return resolved
 
     def _postfix(self, element: s.Index | s.Transpose | s.Power, operand: s.Element) -> s.Element:
@@ -234,7 +232,7 @@ class _Resolver:
             raise self._unknown(element)
         self._joined[name] = letters
         self._letters += len(letters)
-        check_limit(limits.MODEL_TOKENS, self._letters, "the model", self.source.span(element))
+        limits.MODEL_TOKENS.check(self._letters, "the model", self.source.span(element))
         factors, start = [], element.start
         for letter in letters:
             stop = min(start + len(letter), element.stop)

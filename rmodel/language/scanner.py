@@ -12,7 +12,7 @@ from lark.lexer import TerminalDef
 
 from rmodel import limits
 from rmodel.arrays import Array
-from rmodel.errors import LimitError, ParseError
+from rmodel.errors import ParseError
 from rmodel.language.habits import stray_character
 from rmodel.language.syntax import Document
 
@@ -91,8 +91,7 @@ class Scanner:
             kind = match.lastgroup or ""
             start, position = match.span(kind)
             if len(tokens) >= limits.MODEL_TOKENS.most:
-                message = f"the model has more than {limits.MODEL_TOKENS.most:,} {limits.MODEL_TOKENS.unit}"
-                raise LimitError(message, limits.MODEL_TOKENS.remedy, document.between(start, position))
+                raise limits.MODEL_TOKENS.exceeded("the model", document.between(start, position))
             value = text[start:position]
             if kind == "COMMENT":
                 if previous == "NEWLINE" and value.rstrip() == "%{":

@@ -15,7 +15,7 @@ from rmodel.arrays import Array
 from rmodel.errors import ModelError, ParseError, ShapeError, Span
 from rmodel.language import scopes
 from rmodel.language import syntax as s
-from rmodel.language.checks import check_limit, check_memory
+from rmodel.language.checks import check_memory
 from rmodel.language.data_functions import DATA_FUNCTIONS, call_data_function
 from rmodel.language.operators import Operand, Operators
 from rmodel.language.scopes import OUTSIDE, Scope
@@ -92,7 +92,7 @@ class Translator:
             if leaf.shape and isinstance(leaf.value, np.ndarray) and leaf not in self._counted:
                 self._counted.add(leaf)
                 self._bytes += leaf.value.nbytes
-                check_limit(limits.MEMORY_MEGABYTES, self._bytes / 1e6, "the model", span)
+                limits.MEMORY_MEGABYTES.check(self._bytes / 1e6, "the model", span)
 
     def family(self, element: s.Element, scope: Scope) -> ex.Node | None:
         """All members of the family that a name stands for, if it does."""

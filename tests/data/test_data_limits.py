@@ -4,13 +4,15 @@ import gzip
 import struct
 import tracemalloc
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
 import pytest
 from scipy import io
 
-from rmodel.data import coerce, laplacian, limits, read_array, sqdist
+from rmodel import limits
+from rmodel.data import coerce, laplacian, read_array, sqdist
 from rmodel.errors import LimitError
 
 
@@ -26,7 +28,7 @@ def huge_mat(path):
 
 def huge_text(path):
     with path.open("wb") as file:
-        file.truncate(limits.MAX_TEXT_BYTES + 1)
+        file.truncate(limits.TEXT_BYTES.most + 1)
 
 
 DECLARED = {
@@ -60,20 +62,20 @@ def padded_workbook(path):
 @pytest.mark.parametrize(
     ("file", "limit", "write"),
     [
-        ("a.npz", "MAX_BINARY_BYTES", lambda path: np.savez_compressed(path, np.zeros(10**5))),
-        ("a.mat", "MAX_BINARY_BYTES", lambda path: io.savemat(path, {"a": np.zeros(10**5)}, do_compression=True)),
-        ("a.xlsx", "MAX_WORKBOOK_BYTES", padded_workbook),
-        ("a.csv.gz", "MAX_TEXT_BYTES", lambda path: path.write_bytes(gzip.compress(b"1\n" * 10**5))),
-        ("a.csv", "MAX_LINES", lambda path: path.write_text("1\n" * 10**5)),
-        ("a.csv", "MAX_COLUMNS", lambda path: path.write_text("1," * 10**5)),
-        ("a.csv", "MAX_ENTRIES", lambda path: path.write_text("1,2,3,4\n" * 10**4)),
-        ("a.csv", "MAX_CELLS", lambda path: path.write_text("x,2,3,4\n" * 10**4)),
-        ("a.json", "MAX_JSON_BYTES", lambda path: path.write_text(str([1] * 10**5))),
+        ("a.npz", "BINARY_BYTES", lambda path: np.savez_compressed(path, np.zeros(10**5))),
+        ("a.mat", "BINARY_BYTES", lambda path: io.savemat(path, {"a": np.zeros(10**5)}, do_compression=True)),
+        ("a.xlsx", "WORKBOOK_BYTES", padded_workbook),
+        ("a.csv.gz", "TEXT_BYTES", lambda path: path.write_bytes(gzip.compress(b"1\n" * 10**5))),
+        ("a.csv", "LINES", lambda path: path.write_text("1\n" * 10**5)),
+        ("a.csv", "LINE_CELLS", lambda path: path.write_text("1," * 10**5)),
+        ("a.csv", "ARRAY_ENTRIES", lambda path: path.write_text("1,2,3,4\n" * 10**4)),
+        ("a.csv", "MIXED_CELLS", lambda path: path.write_text("x,2,3,4\n" * 10**4)),
+        ("a.json", "JSON_BYTES", lambda path: path.write_text(str([1] * 10**5))),
     ],
 )
 def test_each_limit(tmp_path, monkeypatch, file, limit, write):
     write(tmp_path / file)
-    monkeypatch.setattr(limits, limit, 20_000)
+    monkeypatch.setattr(limits, limit, replace(getattr(limits, limit), most=20_000))
     with pytest.raises(LimitError, match="the limit is 20,000"):
         read_array(tmp_path / file)
 

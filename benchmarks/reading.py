@@ -1,0 +1,88 @@
+"""Reading time against numpy.loadtxt and against the size of the input: `python -m benchmarks.reading`."""
+
+from __future__ import annotations
+
+import sys
+import tempfile
+import time
+import timeit
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from rmodel.data import read_array
+from rmodel.language import bind, parse_text
+
+Job = Callable[[], object]
+
+_AGAINST_LOADTXT = 2.0
+_FOR_TEN_TIMES_THE_INPUT = 15.0
+_CLEAN_CELLS = 500_000
+# The number of columns, the form of a number, and whether there is a header.
+_CLEAN = [(1, "%.6f", False), (2, "%d", False), (10, "%.6f", True), (10, "%.18e", False), (1000, "%.4f", False)]
+
+
+def _best_times(*jobs: Job) -> list[float]:
+    """Processor time, in rounds that alternate between the jobs so that a busy machine slows them alike."""
+    rounds = [[timeit.timeit(job, timer=time.process_time, number=1) for job in jobs] for _ in range(5)]
+    return list(np.min(rounds, axis=0))
+
+
+def _numbers(cells: int, columns: int) -> np.ndarray:
+    return 1000 * np.random.default_rng(0).random((cells // columns, columns))
+
+
+def _against_loadtxt(folder: Path) -> Iterator[tuple[str, float]]:
+    path = folder / "clean.csv"
+    for columns, form, has_header in _CLEAN:
+        table = _numbers(_CLEAN_CELLS, columns)
+        np.savetxt(path, table, form, ",", header=",".join(["x"] * columns * has_header), comments="")
+        loadtxt = partial(np.loadtxt, path, delimiter=",", skiprows=int(has_header))
+        np.testing.assert_array_equal(read_array(path).value, loadtxt())
+        ours, theirs = _best_times(partial(read_array, path), loadtxt)
+        yield f"{len(table)}×{columns} as {form}{', with a header' * has_header}", ours / theirs
+
+
+def _table_job(folder: Path, row: str, mark: str, cells: int) -> Job:
+    path = folder / f"{cells}.csv"
+    path.write_text("\n".join(row.format(*numbers) for numbers in _numbers(cells, 4).round(4)).replace(".", mark))
+    return partial(read_array, path)
+
+
+def _model_job(terms: int) -> Job:
+    text = f"var x in R({terms}); minimize " + " + ".join(f"(x[{i + 1}] - {i}.5)^2" for i in range(terms))
+    return lambda: bind(parse_text(text))
+
+
+def _growth(folder: Path) -> Iterator[tuple[str, float]]:
+    kinds: dict[str, tuple[Callable[[int], Job], int]] = {
+        "clean table": (partial(_table_job, folder, "{},{},{},{}", "."), 100_000),
+        "table with labels": (partial(_table_job, folder, "{},{},{},{},red", "."), 20_000),
+        "table with decimal commas": (partial(_table_job, folder, "{};{};{};{}", ","), 20_000),
+        "model": (_model_job, 300),
+    }
+    for name, (job_of, size) in kinds.items():
+        small, large = _best_times(job_of(size), job_of(10 * size))
+        yield name, large / small
+
+
+def _verdict(claim: str, ratios: Iterator[tuple[str, float]], most: float) -> bool:
+    worst = 0.0
+    for name, ratio in ratios:
+        print(f"  {name}: {ratio:.2f}", flush=True)
+        worst = max(worst, ratio)
+    print(f"{'PASS' if worst <= most else 'FAIL'} {claim}: at worst {worst:.2f}, and the target is {most:g}")
+    return worst <= most
+
+
+def main() -> int:
+    with tempfile.TemporaryDirectory() as name:
+        is_quick = _verdict("a clean CSV file against numpy.loadtxt", _against_loadtxt(Path(name)), _AGAINST_LOADTXT)
+        is_linear = _verdict("time for ten times the input", _growth(Path(name)), _FOR_TEN_TIMES_THE_INPUT)
+    return 0 if is_quick and is_linear else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
