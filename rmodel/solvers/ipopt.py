@@ -120,31 +120,40 @@ class _Bridge:
         compute: Callable[..., list[Any]],
         when_stopping: float = np.nan,
     ) -> Any:
-        """A CasADi function of the given sparsity patterns. An exception goes to the relay, and stops IPOPT."""
-        relay = self.relay
+        """A CasADi function whose exceptions go to the relay, and stop IPOPT."""
 
-        def evaluate(_: Any, arguments: Sequence[Any], results: Sequence[Any]) -> int:
-            values: list[Any] = [when_stopping] * len(outputs)
+        def guarded(*arguments: Vector) -> list[Any]:
             try:
-                if not relay.is_stopping:
-                    given = zip(arguments, inputs, strict=True)
-                    values = compute(*(np.array(np.frombuffer(a)) if a else np.zeros(p.nnz()) for a, p in given))
+                if not self.relay.is_stopping:
+                    return compute(*arguments)
             except BaseException as error:
-                relay.fail(error)
-            for result, value in zip(results, values, strict=True):
-                if result:
-                    np.frombuffer(result)[:] = value
-            return 0
+                self.relay.fail(error)
+            return [when_stopping] * len(outputs)
 
-        methods = {
-            "get_n_in": lambda _: len(inputs),
-            "get_n_out": lambda _: len(outputs),
-            "get_sparsity_in": lambda _, index: inputs[index],
-            "get_sparsity_out": lambda _, index: outputs[index],
-            "has_eval_buffer": lambda _: True,
-            "eval_buffer": evaluate,
-        }
-        callback = type(name, (self._casadi.Callback,), methods)()
-        callback.construct(name, {})
-        self._callbacks.append(callback)
-        return callback
+        self._callbacks.append(casadi_function(name, inputs, outputs, guarded))
+        return self._callbacks[-1]
+
+
+def casadi_function(name: str, inputs: Sequence[Any], outputs: Sequence[Any], compute: Callable[..., Any]) -> Any:
+    """`compute`, from and to the nonzeros of the given sparsity patterns. The caller must keep it alive."""
+    import casadi
+
+    def evaluate(_: Any, arguments: Sequence[Any], results: Sequence[Any]) -> int:
+        given = zip(arguments, inputs, strict=True)
+        values = compute(*(np.array(np.frombuffer(a)) if a else np.zeros(pattern.nnz()) for a, pattern in given))
+        for result, value in zip(results, values, strict=True):
+            if result:
+                np.frombuffer(result)[:] = value
+        return 0
+
+    methods = {
+        "get_n_in": lambda _: len(inputs),
+        "get_n_out": lambda _: len(outputs),
+        "get_sparsity_in": lambda _, index: inputs[index],
+        "get_sparsity_out": lambda _, index: outputs[index],
+        "has_eval_buffer": lambda _: True,
+        "eval_buffer": evaluate,
+    }
+    callback = type(name, (casadi.Callback,), methods)()
+    callback.construct(name, {})
+    return callback

@@ -14,14 +14,14 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
-_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
 _READ_ON_LOADING = "OPENBLAS_NUM_THREADS"
 _BRING_THEIR_OWN_BLAS = ("scipy.linalg", "scipy.special", "casadi")
 
 
 def threads_are_chosen() -> bool:
     """Whether the environment says how many threads to use."""
-    return any(os.environ.get(name) for name in _SETTINGS)
+    return any(os.environ.get(name) for name in THREAD_SETTINGS)
 
 
 class _Hold:

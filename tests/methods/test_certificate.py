@@ -79,7 +79,9 @@ def test_dependent_constraints_fail_licq_yet_allow_a_strict_minimum(method):
     "constraints", ["(x[1] - 1)^2 + x[2]^2 <= 1; (x[1] + 1)^2 + x[2]^2 <= 1", "x[2]^3 >= 0; x[1] == 0"]
 )
 def test_gradients_that_become_dependent_in_the_limit_fail_licq(constraints, method):
-    found = rm.parse(f"var x in R(2) init [1, 1]; minimize x[2]; subject to {constraints}").solve(certify=True).certificate
+    found = (
+        rm.parse(f"var x in R(2) init [1, 1]; minimize x[2]; subject to {constraints}").solve(certify=True).certificate
+    )
     assert (found["second_order"], found["licq"]) == ("unknown", False)
 
 

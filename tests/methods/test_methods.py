@@ -122,7 +122,8 @@ def test_a_missing_casadi_is_named(monkeypatch):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize(
-    ("error", "reason"), [(KeyboardInterrupt(), "interrupted"), (driver.Halt(driver.StopReason.TIME_LIMIT), "time_limit")]
+    ("error", "reason"),
+    [(KeyboardInterrupt(), "interrupted"), (driver.Halt(driver.StopReason.TIME_LIMIT), "time_limit")],
 )
 def test_a_stop_inside_the_solver_returns_a_point_and_leaves_no_thread(solver, error, reason, monkeypatch, capfd):
     def check_clock(run):

@@ -19,7 +19,9 @@ def test_the_shortest_element_matches_scipy(as_map, unknowns, seed):
         return np.sum((gradient + normals @ weights) ** 2)
 
     program = QuadraticProgram(allowed, hessian.dot if as_map else hessian)
-    found = program.minimise(first, -(gradient + normals @ first) @ normals, lambda *now: allowed.shortfall(*now) < 1e-9)
+    found = program.minimise(
+        first, -(gradient + normals @ first) @ normals, lambda *now: allowed.shortfall(*now) < 1e-9
+    )
     reference = minimize(
         square,
         first,

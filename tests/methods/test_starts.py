@@ -33,7 +33,9 @@ def test_distinct_optima_are_counted(alone):
     assert alone.objective == alone.optima[0]["objective"]
 
 
-@pytest.mark.parametrize(("objective", "count"), [("1e6 - sum(w .* x.^4)", 3), ("-1e-9*sum(w .* x.^4)", 3), ("x[1]^2", 1)])
+@pytest.mark.parametrize(
+    ("objective", "count"), [("1e6 - sum(w .* x.^4)", 3), ("-1e-9*sum(w .* x.^4)", 3), ("x[1]^2", 1)]
+)
 def test_optima_are_told_apart_in_any_units(objective, count):
     result = rm.parse(f"param w = [3, 2, 1]; var x in Sphere(3); minimize {objective}").solve(starts=24, seed=1)
     assert len(result.optima) == count
@@ -49,7 +51,9 @@ def test_the_answer_is_the_same_for_any_number_of_jobs(alone):
 def test_the_answer_is_the_same_on_a_cluster(alone):
     from distributed import LocalCluster
 
-    with LocalCluster(n_workers=1, processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(
+        n_workers=1, processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
         result = rm.parse(WELLS).solve(starts=24, seed=1, scheduler=cluster.scheduler_address)
     assert essence(result) == essence(alone)
 
