@@ -94,7 +94,7 @@ def compare_solvers(
         settings = Settings.from_keywords({**keywords, **_CONTENDERS[name]})
         try:
             _rehearse(settings)
-            told = partial(callback, name) if callback else None
+            told = partial(callback, name) if callable(callback) else callback
             results[name] = solve_formulation(formulation, settings, initial, told, time.perf_counter())
         except OptionError as refusal:
             refusals[name] = refusal

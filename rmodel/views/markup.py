@@ -63,15 +63,24 @@ def notes(texts: Sequence[str]) -> Html:
     return element("ul", *(element("li", text) for text in texts), css="aside") if texts else Html()
 
 
+def fits(value: Any) -> bool:
+    """Whether `array` shows every entry."""
+    rows, columns = (*np.shape(value), 1, 1)[:2]
+    return np.ndim(value) < 3 and rows <= _MOST_ROWS and columns <= _most_columns(value)
+
+
 def array(value: Any) -> Html:
-    """A small array between brackets, with a vector on one line, and a large one described."""
-    entries = np.atleast_2d(value)
-    columns = entries.shape[1] * (2 if np.iscomplexobj(entries) else 1)
-    if np.ndim(value) == 1 and columns > _MOST_COLUMNS and entries.size <= _MOST_ROWS:
-        entries, columns = entries.T, 1
-    if np.ndim(value) in (1, 2) and 0 < len(entries) <= _MOST_ROWS and 0 < columns <= _MOST_COLUMNS:
-        return table(([number(entry) for entry in row] for row in entries), css="array")
-    return joined(" ".join(array_lines(value)))
+    """A small array between brackets, with a short vector on one line, and a large one described."""
+    if not np.ndim(value) or not np.size(value) or not fits(value):
+        return joined(" ".join(array_lines(value)))
+    rows = (
+        [value] if np.ndim(value) == 1 and len(value) <= _most_columns(value) else np.reshape(value, (len(value), -1))
+    )
+    return table(([number(entry) for entry in row] for row in rows), css="array")
+
+
+def _most_columns(value: Any) -> int:
+    return _MOST_COLUMNS // 2 if np.iscomplexobj(value) else _MOST_COLUMNS
 
 
 def _escaped(text: str) -> str:

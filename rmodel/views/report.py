@@ -10,6 +10,8 @@ import numpy as np
 
 from rmodel.api.model import Model
 from rmodel.arrays import Array
+from rmodel.compiler.standard import plain_shape
+from rmodel.expressions import evaluate
 from rmodel.formulation import Constraint, Formulation
 from rmodel.result import Result
 from rmodel.status import Status
@@ -20,9 +22,10 @@ from rmodel.views.lexer import highlighted
 from rmodel.views.markup import Html, element, joined
 from rmodel.views.plots import plot_result
 from rmodel.views.plots.style import render
-from rmodel.views.terminal_text import number, residual
+from rmodel.views.terminal_text import number, residual, shape_text
 
 _MOST_ENTRIES = 6
+_MOST_LARGEST = 3
 _MOST_SOURCE = 20_000
 _HEAD = Html("""<meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -45,7 +48,7 @@ def report_page(model: Model, formulation: Formulation, result: Result) -> str:
     text = model._source.text if model._source else ""
     values = (result_markup.values("variable", result.variables), result_markup.values("report", result.reports))
     sections = {
-        "Model": Html(model_html(model, formulation)),
+        "Model": joined(Html(model_html(model, formulation)), _data(formulation)),
         "Verdict": joined(
             result_markup.verdict(result), result_markup.certificate(result), result_markup.optima(result)
         ),
@@ -69,6 +72,17 @@ def _title(model: Model) -> str:
     return comment if 0 < len(comment) <= 120 else PurePath(model._source.file).name
 
 
+def _data(formulation: Formulation) -> Html:
+    """The values that were used, which the command line may have changed from those in the source."""
+    described = [
+        f"{name} ({shape_text(plain_shape(node))})"
+        if node.size > 1
+        else f"{name} = {number(np.asarray(evaluate([node])[0]).item())}"
+        for name, node in islice(formulation.parameters.items(), result_markup.MOST_NAMES)
+    ]
+    return element("p", f"Data: {'; '.join(described)}.") if described else Html()
+
+
 def _picture(result: Result) -> Html:
     picture = base64.b64encode(render(plot_result(result), "svg")).decode()
     return Html(f'<img alt="The objective and residuals by iteration" src="data:image/svg+xml;base64,{picture}">')
@@ -83,11 +97,11 @@ def _constraints(formulation: Formulation, result: Result) -> Html:
     if len(shown) > result_markup.MOST_NAMES:
         shown.sort(key=lambda c: (not found[c.name].violated.any(), not found[c.name].active.any()))
     rows = [
-        (element("i", c.name), *_state(c, found[c.name]), markup.array(result.multipliers[c.name]))
+        (element("i", c.name), *_state(c, found[c.name]), _multipliers(np.asarray(result.multipliers[c.name])))
         for c in shown[: result_markup.MOST_NAMES]
     ]
     remarks = [
-        f"An entry is active if moving the point by about {NUDGE:g} of its size could use up its slack.",
+        f"An entry is active if moving the point by about {NUDGE:g} (relative, above 1) could use up its slack.",
         "A multiplier is the rate at which the objective improves as its inequality is relaxed."
         if result.status is Status.CONVERGED
         else "The run did not converge, so the multipliers are only the solver's last estimates.",
@@ -97,6 +111,21 @@ def _constraints(formulation: Formulation, result: Result) -> Html:
         result_markup.rest(len(shown)),
         element("p", " ".join(remarks), css="aside"),
     )
+
+
+def _multipliers(values: Array) -> Html:
+    if markup.fits(values):
+        return markup.array(values)
+    order = np.argsort(-np.abs(values), axis=None)[:_MOST_LARGEST]
+    largest = [f"{number(values.flat[flat], 4)} at {_place(flat, values)}" for flat in order if values.flat[flat]]
+    return joined(
+        markup.array(values), element("div", f"largest: {'; '.join(largest)}", css="aside") if largest else ""
+    )
+
+
+def _place(flat: int, array: Array) -> str:
+    """An entry's indices, counted from 1."""
+    return str([int(index) + 1 for index in np.unravel_index(flat, array.shape)])
 
 
 def _state(constraint: Constraint, activity: Activity) -> tuple[Html, str, str]:
@@ -115,6 +144,6 @@ def _state(constraint: Constraint, activity: Activity) -> tuple[Html, str, str]:
 def _entries(word: str, mask: Array) -> Html:
     if mask.size == 1:
         return element("b", word)
-    places = [str((place + 1).tolist()) for place in islice(np.argwhere(mask), _MOST_ENTRIES + 1)]
+    places = [_place(flat, mask) for flat in np.flatnonzero(mask)[: _MOST_ENTRIES + 1]]
     listed = f": {', '.join(places)}" if len(places) <= _MOST_ENTRIES and not mask.all() else ""
     return joined(element("b", word), f" at {np.count_nonzero(mask):,} of {mask.size:,} entries{listed}")

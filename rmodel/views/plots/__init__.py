@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -16,8 +17,8 @@ from rmodel.result import Result
 from rmodel.views.outputs import PLOT_SUFFIXES
 from rmodel.views.plots.history import Curve, column, draw_magnitudes, draw_objective, label_iterations, label_seconds
 from rmodel.views.plots.landscape import Landscape
-from rmodel.views.plots.style import GREY, Pen, Plot, literal, render, styled
-from rmodel.views.terminal_text import counted, number
+from rmodel.views.plots.style import GREY, Pen, Plot, literal, render, signed, styled
+from rmodel.views.terminal_text import counted
 
 _RESIDUALS = {"max_violation": "violation", "stationarity": "stationarity", "complementarity": "complementarity"}
 _SLIDE = (12.8, 7.2)
@@ -30,8 +31,8 @@ def plot_result(result: Result, path: FilePath | None = None) -> Figure:
     steps, penalty = column(result, "iteration"), column(result, "penalty")
     panels = ["objective", "residuals", *["penalty"] * bool(np.isfinite(penalty).any())]
     with styled():
-        figure = Plot(_SLIDE if landscape else _STRIP, layout="constrained")
-        axes = _panels(figure, [[name] for name in panels] if landscape else [panels], landscape, share=1.45)
+        figure = Plot(_SLIDE if landscape else _STRIP)
+        axes = _panels(figure, [[name] for name in panels] if landscape else [panels], landscape)
         axes["objective"].axhline(_drawable(result.objective), color=GREY, linewidth=1, linestyle="--")
         draw_objective(axes["objective"], [Curve(steps, column(result, "objective"), Pen.number(0))])
         residuals = [
@@ -46,22 +47,23 @@ def plot_result(result: Result, path: FilePath | None = None) -> Figure:
             label_iterations(axes[name], [len(steps) - 1])
             if landscape and name != panels[-1]:
                 axes[name].set_xlabel("")
-        keys = [_key("path", 0), *landscape.draw(axes["landscape"])] if landscape else []
+        keys = [_key("path", Pen.number(0)), *landscape.draw(axes["landscape"])] if landscape else []
         _legend(figure, [*keys, *axes["residuals"].lines])
         run = f"{literal(result.solver)}, {counted(result.iterations, 'iteration')}"
-        figure.suptitle(f"{str(result.status).capitalize()}: objective {number(result.objective)} ({run})")
+        figure.suptitle(f"{str(result.status).capitalize()}: objective {signed(result.objective, 6)} ({run})")
     return _saved(figure, path)
 
 
 def plot_comparison(results: Mapping[str, Result], path: FilePath | None = None) -> Figure:
     """Each solver's objective and residuals by iteration and by time, beside the paths if they can be drawn."""
     runs = list(results.values())
+    pens = [Pen.number(index, len(runs)) for index in range(len(runs))]
     landscape = Landscape.of(runs)
 
     def curves(*keys: str, along: str = "iteration") -> list[Curve]:
         return [
-            Curve(column(run, along), np.max([column(run, key) for key in keys], axis=0), Pen.number(index))
-            for index, run in enumerate(runs)
+            Curve(column(run, along), np.max([column(run, key) for key in keys], axis=0), pen)
+            for run, pen in zip(runs, pens, strict=True)
         ]
 
     is_constrained = any(run.multipliers for run in runs)
@@ -72,32 +74,32 @@ def plot_comparison(results: Mapping[str, Result], path: FilePath | None = None)
     else:
         grid = [["objective", "stationarity", "time"]]
     with styled():
-        figure = Plot(_SLIDE if len(grid) > 1 else _STRIP, layout="constrained")
-        axes = _panels(figure, grid, landscape, share=1.45)
+        figure = Plot(_SLIDE if len(grid) > 1 else _STRIP)
+        axes = _panels(figure, grid, landscape)
         draw_objective(axes["objective"], curves("objective"))
         for key in axes.keys() & _RESIDUALS.keys():
             draw_magnitudes(axes[key], _RESIDUALS[key].capitalize(), curves(key))
         for key in axes.keys() - {"time", "landscape"}:
             label_iterations(axes[key], [run.iterations for run in runs])
         draw_magnitudes(axes["time"], "Largest residual", curves(*_RESIDUALS, along="seconds"))
-        label_seconds(axes["time"])
+        label_seconds(axes["time"], [run.seconds for run in runs])
         names = [name if run.status == "converged" else f"{name} ({run.status})" for name, run in results.items()]
-        keys = [_key(name, index) for index, name in enumerate(names)]
+        keys = [_key(name, pen) for name, pen in zip(names, pens, strict=True)]
         _legend(figure, [*keys, *(landscape.draw(axes["landscape"]) if landscape else ())])
     return _saved(figure, path)
 
 
-def _panels(figure: Figure, grid: list[list[str]], landscape: Landscape | None, share: float) -> dict[str, Axes]:
-    """The landscape, if any, stands to the left of the grid and is `share` times as wide."""
+def _panels(figure: Figure, grid: list[Any], landscape: Landscape | None) -> dict[str, Axes]:
+    """The landscape, if any, stands to the left of the grid."""
     if landscape is None:
         return figure.subplot_mosaic(grid)
-    left, right = figure.subfigures(1, 2, width_ratios=[share, 1], wspace=0.03)
+    halves = figure.add_gridspec(1, 2, width_ratios=[1.5, 1])
+    left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     return {"landscape": left.add_subplot(), **right.subplot_mosaic(grid)}
 
 
-def _key(label: str, index: int) -> Artist:
-    pen = Pen.number(index)
-    return Line2D([], [], color=pen.colour, marker=pen.marker, label=label)
+def _key(label: str, pen: Pen) -> Artist:
+    return Line2D([], [], label=label, **pen.style)
 
 
 def _legend(figure: Figure, keys: list[Artist]) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
 from rmodel.arrays import Vector
 from rmodel.result import Result
-from rmodel.views.plots.style import Pen
+from rmodel.views.plots.style import Pen, signed
 
 _MOST_MARKERS = 40
 _MOST_TICKS = 4
@@ -39,24 +39,31 @@ def draw_objective(axes: Axes, curves: Sequence[Curve]) -> None:
     _draw(axes, "Objective", curves)
     sizes = np.abs(_finite(curves))
     positive = sizes[sizes > 0]
-    axes.yaxis.set_major_locator(MaxNLocator(_MOST_TICKS))
+    axes.yaxis.set_major_locator(MaxNLocator(_MOST_TICKS, steps=[1, 2, 5, 10], min_n_ticks=3))
     if not positive.size:
         return
-    if all((curve.y[np.isfinite(curve.y)] > 0).all() for curve in curves) and sizes.max() > 100 * sizes.min():
+    if (_finite(curves) > 0).all() and any(100 * curve.y[-1] < sizes.max() for curve in curves if curve.y.size):
         _use_decades(axes, curves)
     elif sizes.max() > 1e3 * (usual := max(float(np.quantile(positive, 0.25, method="lower")), 1.0)):
-        axes.set_yscale("symlog", linthresh=10.0 ** math.ceil(math.log10(usual)))
-        axes.yaxis.get_major_locator().set_params(numticks=_MOST_TICKS + 1)  # type: ignore[call-arg]
-        axes.yaxis.set_minor_locator(NullLocator())
-        axes.autoscale_view()
+        _use_signed_decades(axes, _finite(curves), math.ceil(math.log10(usual)))
     elif np.ptp(_finite(curves)) < 1e-5 * sizes.max():
         middle = float(np.mean(_finite(curves)))
         axes.set_ylim(middle - 1e-2 * abs(middle), middle + 1e-2 * abs(middle))
+    else:
+        _look_past_start(axes, curves)
+
+
+def _look_past_start(axes: Axes, curves: Sequence[Curve]) -> None:
+    """A start far from all later values would flatten them, so it is named instead of shown."""
+    later = _finite([replace(curve, y=curve.y[1:]) for curve in curves])
+    if later.size > 3 and 1e-5 * np.abs(later).max() < np.ptp(later) < 0.08 * np.ptp(_finite(curves)):
+        axes.set_ylim(later.min() - 0.15 * np.ptp(later), later.max() + 0.15 * np.ptp(later))
+        axes.set_title(f"Objective, from {signed(curves[0].y[0], 4)}")
 
 
 def draw_magnitudes(axes: Axes, title: str, curves: Sequence[Curve]) -> None:
     """On a scale of decades, below which there is a place for exact zeros."""
-    curves = [Curve(c.x, np.where(c.y < _ROUNDING, 0.0, c.y), c.pen, c.label) for c in curves]
+    curves = [replace(curve, y=np.where(curve.y < _ROUNDING, 0.0, curve.y)) for curve in curves]
     _draw(axes, title, curves)
     _use_decades(axes, curves)
 
@@ -64,7 +71,7 @@ def draw_magnitudes(axes: Axes, title: str, curves: Sequence[Curve]) -> None:
 def label_iterations(axes: Axes, lengths: Sequence[int]) -> None:
     """A long run beside short ones would squeeze them into a corner, so then the scale is logarithmic."""
     longest = max([*lengths, 1])
-    if longest > 20 and longest > 8 * min(lengths):
+    if longest > 50 and longest > 8 * min(lengths):
         axes.set_xscale("symlog", linthresh=1, linscale=0.35)
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axes.set_xlim(-0.2, 1.2 * longest)
@@ -74,19 +81,21 @@ def label_iterations(axes: Axes, lengths: Sequence[int]) -> None:
     axes.set_xlabel("iteration")
 
 
-def label_seconds(axes: Axes) -> None:
-    axes.set_xscale("log")
-    low, high = axes.get_xlim()
-    axes.set_xlim(10.0 ** math.floor(math.log10(low)), 10.0 ** math.ceil(math.log10(high)))
+def label_seconds(axes: Axes, totals: Sequence[float]) -> None:
+    if max(totals) > 12 * min(totals):
+        axes.set_xscale("log")
+        axes.set_xlim(min(totals) / 10, 1.3 * max(totals))
+        axes.xaxis.set_minor_locator(NullLocator())
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axes.xaxis.set_minor_locator(NullLocator())
     axes.set_xlabel("seconds")
 
 
 def _draw(axes: Axes, title: str, curves: Sequence[Curve]) -> None:
     for curve in curves:
         every = 1 + len(curve.x) // _MOST_MARKERS
-        axes.plot(curve.x, curve.y, color=curve.pen.colour, marker=curve.pen.marker, markevery=every, label=curve.label)
+        axes.plot(curve.x, curve.y, markevery=every, label=curve.label, **curve.pen.style)
     axes.set_title(title)
     axes.grid(axis="y")
 
@@ -96,6 +105,8 @@ def _use_decades(axes: Axes, curves: Sequence[Curve]) -> None:
     positive = values[values > 0]
     low = math.floor(math.log10(positive.min())) if positive.size else 0
     high = max(math.ceil(math.log10(positive.max())), low + 1) if positive.size else 0
+    if positive.size and positive.min() == positive.max() == 10.0**low:
+        low -= 1
     step = max(math.ceil((high - low + 1) / _MOST_TICKS), 1)
     ticks = {10.0**power: f"$10^{{{power}}}$" for power in range(low, high + 1) if power % step == 0}
     if positive.size < values.size or not positive.size:
@@ -105,6 +116,20 @@ def _use_decades(axes: Axes, curves: Sequence[Curve]) -> None:
     else:
         axes.set_yscale("log")
         axes.set_ylim(10.0 ** (low - 0.15 * step), 10.0 ** (high + 0.15 * step))
+    axes.set_yticks(list(ticks), list(ticks.values()))
+    axes.yaxis.set_minor_locator(NullLocator())
+
+
+def _use_signed_decades(axes: Axes, values: Vector, low: int) -> None:
+    """Linear within `10**low` of zero."""
+    high = math.floor(math.log10(np.abs(values).max()))
+    step = math.ceil((high - low + 1) / 3)
+    axes.set_yscale("symlog", linthresh=10.0**low, linscale=step)
+    ticks = {0.0: "0"}
+    for sign, mark in ((1, ""), (-1, "-")):
+        powers = [power for power in range(low, high + 1, step) if 10.0**power <= (sign * values).max()]
+        ticks |= {sign * 10.0**power: f"${mark}10^{{{power}}}$" for power in powers}
+    axes.autoscale_view()
     axes.set_yticks(list(ticks), list(ticks.values()))
     axes.yaxis.set_minor_locator(NullLocator())
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -13,7 +14,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from rmodel.api.trail import TRAILS, Trail
@@ -22,17 +22,22 @@ from rmodel.manifolds.matrices import flatten
 from rmodel.result import Result
 from rmodel.status import Status
 from rmodel.views.plots.spaces import UNIT_CIRCLE, Circle, Space, space_of
-from rmodel.views.plots.style import GREY, INK, Pen, literal
+from rmodel.views.plots.style import GREY, INK, Pen, literal, signed
 from rmodel.views.plots.terrain import Surveyor, Terrain
 
 _BANDS = 12
 _MOST_STEPS = 2000
 _MOST_NAMES = 6
 _FARTHEST = 1e12
-_VEIL = {"color": "#f3f3f3", "alpha": 0.8}
-_HALO = [withStroke(linewidth=4.5, foreground="white", alpha=0.85)]
-_START = {"marker": "o", "markersize": 11, "markerfacecolor": "white", "markeredgecolor": INK, "markeredgewidth": 2}
-_END = {"marker": "*", "markersize": 21, "markeredgecolor": INK, "markeredgewidth": 1}
+_VEIL = "#e8e8ec"
+_START: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 11,
+    "markerfacecolor": "white",
+    "markeredgecolor": INK,
+    "markeredgewidth": 2,
+}
+_END: dict[str, Any] = {"marker": "*", "markersize": 21, "markeredgecolor": INK, "markeredgewidth": 1}
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,8 @@ class Path:
         end = np.concatenate([flatten(np.asarray(value)) for value in result.variables.values()])
         records = [[point[: end.size] for point in progress.path] for progress in TRAILS[result].history]
         points = np.array([point for record in records for point in record] or [end])
-        iterates = np.array([record[-1] for record in records] or [end])
+        is_kept = [np.isnan(point).any() or point is record[-1] for record in records for point in record]
+        iterates = points[is_kept] if records else points
         kept = np.linspace(0, len(points) - 1, min(len(points), _MOST_STEPS)).round().astype(int)
         drawn = [space.coordinates(np.where(np.abs(p) < _FARTHEST, p, np.nan)) for p in (points[kept], iterates, end)]
         return cls(drawn[0], drawn[1], drawn[2], result.status == Status.UNBOUNDED)
@@ -90,28 +96,31 @@ class Landscape:
         _draw_boundaries(axes, x, y, terrain)
         axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
         space.frame(axes)
-        for lane, path in reversed(list(enumerate(paths))):
+        for lane, path in enumerate(paths):
             self._draw_path(axes, path, lane)
         marks = [("start", _START), ("end", _END | {"markerfacecolor": "white", "markersize": 16})]
         return [*(Line2D([], [], linestyle="", label=label, **style) for label, style in marks), *keys]
 
     def _draw_path(self, axes: Axes, path: Path, lane: int) -> None:
-        space, pen = self.space, Pen.number(lane)
+        space, pen = self.space, Pen.number(lane, len(self.paths))
         gap = np.full_like(path.points[:1], np.nan)
-        steps = [space.step(a, b, lane) if np.isfinite([a, b]).all() else gap for a, b in pairwise(path.points)]
+        # On the circle the inner steps would run over each other.
+        points = path.iterates if isinstance(space, Circle) else path.points
+        steps = [space.step(a, b, lane) if np.isfinite([a, b]).all() else gap for a, b in pairwise(points)]
         x, y, height = space.places(np.concatenate([gap, *steps])).T
-        line = {"color": pen.colour, "zorder": 4}
-        axes.plot(np.where(height < 0, x, np.nan), y, linestyle=":", linewidth=1.6, **line)
-        axes.plot(np.where(height >= 0, x, np.nan), y, path_effects=_HALO, **line)
-        marks = [
-            (path.iterates[1:], {"marker": pen.marker, "markersize": 8, "markeredgecolor": "white"}, 5),
+        front, back = np.where(height >= 0, x, np.nan), np.where(height < 0, x, np.nan)
+        axes.plot(back, y, color=pen.colour, linestyle=":", linewidth=1.6, zorder=3.8)
+        axes.plot(front, y, color="white", alpha=0.8, linewidth=pen.width + 2.2, zorder=3.9)
+        axes.plot(front, y, color=pen.colour, linewidth=pen.width, zorder=4)
+        marks: list[tuple[Array, dict[str, Any], int]] = [
+            (path.iterates[1:], {"markersize": 5 + 1.5 * pen.width, "markeredgecolor": "white"}, 5),
             (path.points[:1], _START, 6),
             (path.end[None], _END, 7),
         ]
         for points, style, zorder in marks:
             x, y, height = space.places(points).T
             for side, alpha in ((height >= 0, 1.0), (height < 0, 0.35)):
-                axes.plot(x[side], y[side], linestyle="", color=pen.colour, alpha=alpha, zorder=zorder, **style)
+                axes.plot(x[side], y[side], linestyle="", alpha=alpha, zorder=zorder, **(pen.style | style))
 
 
 def _finite_rows(points: Array) -> Array:
@@ -121,22 +130,24 @@ def _finite_rows(points: Array) -> Array:
 def _draw_contours(axes: Axes, x: Array, y: Array, objective: Array) -> None:
     values = objective[np.isfinite(objective)]
     if not values.size or np.ptp(values) <= 1e-12 * np.abs(values).max():
-        axes.contourf(x, y, 0 * objective, levels=[-1, 1], colors="#c7e5d9")
+        axes.contourf(x, y, 0 * objective, levels=[-1, 1], colors="#a8ddb5")
         return
     levels = _levels(values)
-    shades = ListedColormap(matplotlib.colormaps["GnBu"](np.linspace(0.05, 0.7, len(levels) - 1)))
+    shades = ListedColormap(matplotlib.colormaps["GnBu"](np.linspace(0.12, 0.72, len(levels) - 1)))
     inside = np.clip(objective, levels[0], levels[-1])
     bands = axes.contourf(x, y, inside, levels=levels, cmap=shades, norm=BoundaryNorm(levels, shades.N))
-    axes.contour(x, y, objective, levels=levels[1:-1], colors="#2b5d7d", linewidths=0.6, linestyles="-", alpha=0.6)
+    axes.contour(
+        x, y, objective, levels=levels[1:-1], colors="#2b5d7d", linewidths=0.6, linestyles="-", alpha=0.45, zorder=2.3
+    )
     bar = axes.figure.colorbar(bands, ax=axes, shrink=0.7, aspect=24, pad=0.03, ticks=levels[1:-1:2])
     digits = 3 + max(int(np.log10(np.abs(levels).max() / np.ptp(levels))), 0)
-    bar.set_ticklabels([f"{level + 0.0:.{digits}g}".replace("-", "−") for level in levels[1:-1:2]])
-    bar.ax.set_title("objective", fontsize=12, loc="center", pad=10)
+    bar.set_ticklabels([signed(level, digits) for level in levels[1:-1:2]])
+    bar.set_label("objective", fontsize=13)
 
 
 def _levels(values: Vector) -> Vector:
     """Round and evenly spaced, unless a few bands would then fill the picture, as beside a steep valley."""
-    even = np.asarray(MaxNLocator(_BANDS).tick_values(values.min(), values.max()))
+    even = np.asarray(MaxNLocator(_BANDS + 4, steps=[1, 2, 2.5, 5, 10]).tick_values(values.min(), values.max()))
     if np.histogram(values, even)[0].max() < 0.4 * values.size:
         return even
     inner = np.quantile(values, np.linspace(0, 1, _BANDS + 1)[1:-1] ** 1.5)
@@ -153,8 +164,8 @@ def _draw_region(axes: Axes, x: Array, y: Array, terrain: Terrain) -> list[Artis
     largest = np.abs(excess[np.isfinite(excess)]).max(initial=0) or 1.0
     excess = np.where(np.isnan(excess), largest, excess)
     if excess.max() > 0:
-        axes.contourf(x, y, excess, levels=[0, 2 * largest], colors=_VEIL["color"], alpha=_VEIL["alpha"], zorder=2.2)
-        keys.append(Patch(facecolor=_VEIL["color"], edgecolor=INK, label="infeasible"))
+        axes.contourf(x, y, excess, levels=[0, 2 * largest], colors=_VEIL, alpha=0.82, zorder=2.2)
+        keys.append(Patch(facecolor=_VEIL, edgecolor=INK, label="infeasible"))
     if any(_changes_sign(values) for _, values in terrain.equalities):
         keys.append(Line2D([], [], color=INK, linestyle="--", label="equality holds"))
     return keys
@@ -165,7 +176,7 @@ def _draw_arcs(axes: Axes, terrain: Terrain) -> list[Artist]:
     x, y = UNIT_CIRCLE.T
     axes.plot(x, y, color=GREY, linewidth=1.4, zorder=3)
     feasible = (terrain.excess <= 0) & np.isfinite(terrain.objective)
-    style = {"linewidth": 5, "solid_capstyle": "butt"}
+    style: dict[str, Any] = {"linewidth": 5, "solid_capstyle": "butt"}
     for _, values in terrain.equalities:
         if _changes_sign(values):
             feasible &= (values * np.roll(values, 1) <= 0) | (values * np.roll(values, -1) <= 0)
@@ -192,7 +203,8 @@ def _name_curve(axes: Axes, name: str, curve: Array, x: Array, y: Array) -> None
         cost += np.linalg.norm((curve - other.get_position()) / half, axis=1) < 0.3
     if cost.size:
         box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.9}
-        axes.text(*curve[np.argmin(cost)], s=name, ha="center", va="center", fontsize=12, bbox=box, zorder=3.5)
+        across, up = curve[np.argmin(cost)]
+        axes.text(across, up, name, ha="center", va="center", fontsize=12, bbox=box, zorder=3.5)
 
 
 def _changes_sign(values: Array) -> bool:

@@ -56,7 +56,7 @@ class Plane(Space):
     def mesh(self, ends: Array, visited: Array, surveyor: Surveyor) -> tuple[Array, Array]:
         side = surveyor.affordable_side(_SIDE, ends[0])
         middle, half = _window(ends)
-        near = visited[(np.abs(visited - middle) <= 3 * half).all(axis=1)]
+        near = visited[(np.abs(visited - middle) <= 8 * half).all(axis=1)]
         middle, half = _window(shown := np.concatenate([ends, near]))
         wide = _grid(middle, 5 * half, side // 3)
         middle, half = _window(np.concatenate([shown, self._enclosed(wide, surveyor)]))

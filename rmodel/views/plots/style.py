@@ -20,7 +20,10 @@ _COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", INK, "#e69f00", "#56b4e9
 _MARKERS = "osD^vPXh"
 _SETTINGS: dict[str, Any] = {
     "font.size": 14,
-    "figure.titlesize": 17,
+    "figure.constrained_layout.use": True,
+    "figure.constrained_layout.h_pad": 0.07,
+    "figure.constrained_layout.w_pad": 0.12,
+    "figure.titlesize": 18,
     "axes.titlesize": 15,
     "axes.titlelocation": "left",
     "axes.spines.top": False,
@@ -32,8 +35,6 @@ _SETTINGS: dict[str, Any] = {
     "legend.fontsize": 13,
     "legend.frameon": False,
     "legend.columnspacing": 1.4,
-    "lines.linewidth": 2.2,
-    "lines.markersize": 6.5,
     "text.color": INK,
     "xtick.labelsize": 12,
     "ytick.labelsize": 12,
@@ -48,10 +49,22 @@ _METADATA = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 class Pen:
     colour: str
     marker: str
+    width: float
 
     @classmethod
-    def number(cls, index: int) -> Pen:
-        return cls(_COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)])
+    def number(cls, index: int, among: int = 1) -> Pen:
+        """Among several, each is thinner than the last, so that all show where their lines coincide."""
+        width = 2.4 if among == 1 else 4.2 - 2.4 * index / (among - 1)
+        return cls(_COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)], width)
+
+    @property
+    def style(self) -> dict[str, Any]:
+        return {
+            "color": self.colour,
+            "marker": self.marker,
+            "linewidth": self.width,
+            "markersize": 3 + 1.7 * self.width,
+        }
 
 
 class Plot(Figure):
@@ -79,3 +92,8 @@ def literal(text: str, most: int = 24) -> str:
     """A user's text, short enough for a label and never read as a formula."""
     shown = "".join(c if c.isprintable() else " " for c in text)
     return (shown if len(shown) <= most else shown[: most - 1] + "…").replace("$", r"\$")
+
+
+def signed(value: float, digits: int) -> str:
+    """With a true minus sign, as on the axes."""
+    return f"{value + 0.0:.{digits}g}".replace("-", "−")
