@@ -18,7 +18,6 @@ from rmodel.solvers.linalg import EPSILON, largest, norm
 from rmodel.solvers.line_search import wolfe_search
 from rmodel.solvers.repmsd_penalty import ExactPenalty, Probe, Subdifferential, Subgradient
 from rmodel.solvers.run import Run
-from rmodel.solvers.tune import T
 
 _MEMORY = 30
 _PAPER_FEASIBLE = 1e-6
@@ -51,18 +50,18 @@ def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
     pull = scaling.objective * scaling.gradient_size * math.sqrt(run.problem.manifold.size) or scaling.length
     typical = pull / math.sqrt(max(run.problem.rows, 1))
     known = largest(scaling.scaled(iterate.multipliers))
-    descent = _Descent(run, iterate, max(T.get("rho", 0.3) * typical, 2 * known))
-    accuracy, idle = T.get("acc", 1e-2), 0
+    descent = _Descent(run, iterate, max(0.3 * typical, 2 * known))
+    accuracy, idle = 1e-2, 0
     while descent.penalty.strength < _PENALTY_RANGE * typical and idle < 3:
         gradient = objective_gradient(run, iterate)
         scale = float(np.min(gradient_scale(run, iterate, gradient)))
         wanted = max(accuracy * max(norm(gradient), scale), 0.1 * run.options.tol * scale)
         before = descent.probe
-        iterate = descent.descend(wanted * scaling.objective, T.get("inner", 50))
+        iterate = descent.descend(wanted * scaling.objective, 50)
         yield iterate
         if descent.is_outweighed:
-            descent.penalty.strength *= T.get("grow", 2)
-            accuracy *= T.get("accr", 0.7)
+            descent.penalty.strength *= 2
+            accuracy *= 0.7
         else:
             accuracy *= 0.1
             idle = idle + 1 if before.value - descent.probe.value <= before.noise(descent.weights) else 0
@@ -77,9 +76,9 @@ class _Descent:
         self.probe = self.penalty.at(start.point)
         self.weights = start.multipliers * run.scaling.objective / self.penalty.factors
         self.epsilon = run.scaling.length
-        self._inverse_hessian = InverseHessian(run.problem.manifold.size, T.get("memory", _MEMORY))
+        self._inverse_hessian = InverseHessian(run.problem.manifold.size, _MEMORY)
         self._box = Box.of(run.problem)
-        self._worst_violation = max(2 * self.probe.violation, run.scaling.length * T.get("worst", 1))
+        self._worst_violation = max(2 * self.probe.violation, run.scaling.length * 1)
 
     @property
     def is_outweighed(self) -> bool:
@@ -124,9 +123,8 @@ class _Descent:
         self._learn(following, tangent, gradient - shortest.vector, -step * shortest.vector)
         if not run.as_printed:
             change = np.abs(following.constraints - probe.constraints)
-            self.epsilon = max(T.get("eps", 10) * largest(change[np.isfinite(change)]) / min(step, 1.0), self.epsilon / 4)
+            self.epsilon = max(10 * largest(change[np.isfinite(change)]) / min(step, 1.0), self.epsilon / 4)
         self.probe = following
-        T["its"] = T.get("its", 0) + 1
         return norm(tangent) > (subsolvers.PAPER_SHORTEST_STEP if run.as_printed else EPSILON * run.scaling.length)
 
     def _runs_away(self, following: Probe) -> bool:
@@ -138,8 +136,8 @@ class _Descent:
     def _learn(self, following: Probe, tangent: Vector, change: Vector, expected: Vector) -> None:
         """Update the inverse Hessian, with Powell's damping, since a Lagrangian need not be convex."""
         seen, foreseen = float(tangent @ change), float(tangent @ expected)
-        if seen < T.get("damp", 0.2) * foreseen:
-            share = (1 - T.get("damp", 0.2)) * foreseen / (foreseen - seen)
+        if seen < 0.2 * foreseen:
+            share = (1 - 0.2) * foreseen / (foreseen - seen)
             change = share * change + (1 - share) * expected
         self._inverse_hessian.update(following.point.project(tangent), following.point.project(change))
 
@@ -151,7 +149,7 @@ class _Descent:
         longest = reach / (norm(direction) or reach)
         full = self._move(direction) if longest >= 1 else None
         bend = np.zeros(direction.size)
-        if full and subdifferential.rows.size and not run.as_printed and probe.value + noise < full.value < math.inf and T.get("soc", 1):
+        if full and subdifferential.rows.size and not run.as_printed and probe.value + noise < full.value < math.inf:
             # The kinks curve away from a straight step (the Maratos effect), so bend the path back towards them.
             corrected = subdifferential.shortest(shortest.weights, full.constraints - probe.rates(direction))
             if norm(corrected.direction - direction) < norm(direction):

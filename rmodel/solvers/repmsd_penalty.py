@@ -19,7 +19,6 @@ from rmodel.solvers.kkt import violations
 from rmodel.solvers.linalg import EPSILON, largest
 from rmodel.solvers.repmsd_qp import QuadraticProgram, WeightSet
 from rmodel.solvers.run import Run
-from rmodel.solvers.tune import T
 
 _MOST_ROWS_AS_MATRIX = 60
 
@@ -171,7 +170,7 @@ class Subdifferential:
             """Whether the duality gap is a small part of what the exact answer would gain."""
             new_square = square - float((weights - first) @ (reached + now - 2 * levels))
             gap = allowed.shortfall(weights, now)
-            return gap <= T.get("gap", 0.3) * (new_square + allowed.shortfall(weights, levels))
+            return gap <= 0.3 * (new_square + allowed.shortfall(weights, levels))
 
         weights = self._program.minimise(first, reached, is_enough) if np.isfinite(reached).all() else first
         if weights is not first:
@@ -199,10 +198,9 @@ class Subdifferential:
 
         def product(weights: Vector) -> Vector:
             penalty.run.check_clock()
-            T["products"] = T.get("products", 0) + 1
             return probe.rates(point.project(inverse_hessian(combine(weights))))[rows]
 
-        if not 0 < rows.size <= T.get("dense", _MOST_ROWS_AS_MATRIX):
+        if not 0 < rows.size <= _MOST_ROWS_AS_MATRIX:
             return product
         gradients = np.array([combine(unit) for unit in np.eye(rows.size)])
         matrix = gradients @ np.array([inverse_hessian(gradient) for gradient in gradients]).T

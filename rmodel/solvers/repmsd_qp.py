@@ -11,7 +11,6 @@ import numpy as np
 
 from rmodel.arrays import Array, LinearMap, Vector
 from rmodel.solvers.linalg import largest
-from rmodel.solvers.tune import T
 
 _ROUNDS = 30
 _CONJUGATE_STEPS = 25
@@ -101,11 +100,11 @@ class QuadraticProgram:
     def minimise(self, weights: Vector, descent: Vector, is_enough: Callable[[Vector, Vector], bool]) -> Vector:
         """From allowed weights and minus the gradient there, until `is_enough` of the two."""
         self._weights, self._descent = weights, descent
-        for _ in range(T.get("rounds", _ROUNDS)):
+        for _ in range(_ROUNDS):
             if is_enough(self._weights, self._descent):
                 break
             moved = self._gradient_step()
-            for _ in range(T.get("faces", 1) if self._matrix is None else weights.size):
+            for _ in range(1 if self._matrix is None else weights.size):
                 was_lower, was_blocked = self._face_step()
                 moved |= was_lower
                 if not (was_lower and was_blocked):
@@ -137,7 +136,7 @@ class QuadraticProgram:
         direction = self._conjugate_gradients(residual, inside) if self._matrix is None else self._newton(residual, inside)
         room = allowed.room(weights, direction)
         step = min(1.0, 10 * allowed.width / (largest(direction) or 1.0))
-        for tries_left in range(T.get("tries", 4), -1, -1):
+        for tries_left in range(4, -1, -1):
             moved = allowed.project(weights + step * direction, inside)
             change = moved - weights
             image = self._product(change)
@@ -171,7 +170,7 @@ class QuadraticProgram:
         total, direction = np.zeros(residual.size), residual
         square = first = float(residual @ residual)
         best_gain = 0.0
-        for _ in range(T.get("cg", _CONJUGATE_STEPS)):
+        for _ in range(_CONJUGATE_STEPS):
             image = allowed.along_face(self._product(direction), inside)
             bend = float(direction @ image)
             longest = allowed.width / largest(direction)
@@ -180,9 +179,9 @@ class QuadraticProgram:
             residual = residual - min(step, longest) * image
             previous, square = square, float(residual @ residual)
             best_gain = max(best_gain, step * previous)
-            if step >= longest or square <= T.get("cgtol", 1e-4) * first:
+            if step >= longest or square <= 1e-4 * first:
                 break
-            if step * previous < T.get("gain", 0.1) * best_gain and allowed.room(self._weights, total) < 1:
+            if step * previous < 0.1 * best_gain and allowed.room(self._weights, total) < 1:
                 break
             direction = residual + square / previous * direction
         return total
