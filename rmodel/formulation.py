@@ -40,6 +40,8 @@ class Constraint:
     shape: Shape
     """Of one link's multipliers, as users see them."""
     span: Span | None = None
+    indices: Mapping[str, Array] = field(default_factory=dict)
+    """With `for`: the value of each index in each member of the batch."""
 
 
 @dataclass(frozen=True, eq=False)

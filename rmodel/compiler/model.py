@@ -12,19 +12,21 @@ import numpy as np
 from rmodel import expressions as ex
 from rmodel.arrays import Array, Vector
 from rmodel.compiler.bounds import find_bounds
+from rmodel.compiler.conflicts import conflict_note, pressures
 from rmodel.compiler.layout import Layout, WrittenViolation, max_violation
 from rmodel.compiler.rewrites import rewrite
-from rmodel.compiler.solution import ACTIVE_TOLERANCE, Solution, by_name, conflict_note, excess, user_value
+from rmodel.compiler.solution import Solution, by_name, user_value
 from rmodel.compiler.standard import Condition, Site, StandardForm
-from rmodel.compiler.starts import start_multipliers, start_value
-from rmodel.compiler.undefined import explain_undefined
+from rmodel.compiler.starts import start_value
+from rmodel.compiler.undefined import explain_undefined, kink_notes
+from rmodel.compiler.warm import start_multipliers
 from rmodel.errors import DomainError, ModelError
 from rmodel.expressions import Node
 from rmodel.formulation import Formulation
 from rmodel.manifolds import Product
 from rmodel.solvers.outcome import Outcome, Start
 from rmodel.solvers.problem import Evaluation, Problem
-from rmodel.status import Status
+from rmodel.status import Status, StopReason
 
 
 def compile_model(formulation: Formulation, diff: str = "symbolic", recognize_manifolds: bool = True) -> CompiledModel:
@@ -60,12 +62,12 @@ class CompiledModel:
     def start(
         self, init: Mapping[str, Array] | None = None, multipliers: Mapping[str, Array] | None = None
     ) -> tuple[Start, list[str]]:
-        """`init` overrides the model's own starts. Multipliers that do not fit their constraint are left at zero."""
+        """`init` overrides the model's own starts."""
         written, layout = self._written.form, self._layout
         value, notes = start_value(written, layout, init or {})
-        if value is None or not multipliers:
+        if value is None or multipliers is None:
             return Start(value), notes
-        return Start(value, start_multipliers(written, layout, value, multipliers)), notes
+        return Start(value, start_multipliers(written, layout, self.problem, value, multipliers)), notes
 
     def variables(self, value: Vector) -> dict[str, Any]:
         values = self._written.values(value)
@@ -76,15 +78,13 @@ class CompiledModel:
         values = self._written.values(outcome.value)
         with np.errstate(all="ignore"):
             evaluation = self.problem.evaluate(outcome.value)
-            multipliers = self._multipliers(outcome, evaluation)
+            multipliers = self._written_multipliers(outcome.value, evaluation, 1.0, outcome.multipliers)
             constraints = self._written_constraints(outcome.value, evaluation)
             objective = evaluation.objective
             if self.standard_form.objective is not written.objective:
                 objective = float(ex.evaluate([written.objective], values)[0])
-        residuals = self._written.by_condition(constraints)
-        excesses = by_name(formulation, written, {c: excess(c, residual) for c, residual in residuals.items()})
+            notes = self._notes(outcome, evaluation, constraints)
         reports = ex.evaluate([report.node for report in formulation.reports], values) if formulation.reports else []
-        is_infeasible = outcome.status is Status.INFEASIBLE
         return Solution(
             objective=(-objective if formulation.objective and formulation.objective.maximize else objective) + 0.0,
             max_violation=max_violation(constraints, self._written.inequalities),
@@ -94,9 +94,7 @@ class CompiledModel:
                 report.name: user_value(np.reshape(value, report.shape))
                 for report, value in zip(formulation.reports, reports, strict=True)
             },
-            violated={name: np.asarray(amounts > ACTIVE_TOLERANCE) for name, amounts in excesses.items()},
-            active={name: np.asarray(np.abs(amounts) <= ACTIVE_TOLERANCE) for name, amounts in excesses.items()},
-            notes=(conflict_note(formulation, written, residuals, multipliers),) if is_infeasible else (),
+            notes=tuple(notes),
         )
 
     def explain_undefined(self, value: Vector) -> DomainError:
@@ -109,16 +107,32 @@ class CompiledModel:
             return evaluation.constraints
         return (self._violation or WrittenViolation(written)).functions(value[: written.size]).constraints
 
-    def _multipliers(self, outcome: Outcome, evaluation: Evaluation) -> dict[Condition, Array]:
-        """Of the written conditions."""
+    def _notes(self, outcome: Outcome, evaluation: Evaluation, constraints: Vector) -> list[str]:
+        """What the point itself has to tell."""
+        written, value = self._written, outcome.value
+        notes = [
+            f"{variable.name} {caveat}"
+            for variable in written.form.variables
+            if (caveat := variable.manifold.caveat(value[written.entries[variable.node]]))
+        ]
+        if outcome.status is Status.INFEASIBLE:
+            weights = self._written_multipliers(value, evaluation, 0.0, pressures(self.problem, value, evaluation))
+            notes.append(conflict_note(self.formulation, written.form, written.by_condition(constraints), weights))
+        elif outcome.status is not Status.CONVERGED and outcome.stop_reason is StopReason.STALLED:
+            notes += kink_notes(self._layout.form, self._layout.values(value))
+        return notes
+
+    def _written_multipliers(
+        self, value: Vector, evaluation: Evaluation, objective_weight: float, weights: Vector
+    ) -> dict[Condition, Array]:
         layout = self._layout
 
         @cache
         def gradients() -> dict[Node, Array]:
-            return layout.values(evaluation.lagrangian(1.0, outcome.multipliers).gradient)
+            return layout.values(evaluation.lagrangian(objective_weight, weights).gradient)
 
-        site = Site(layout.values(outcome.value), lambda node: gradients()[node])
-        known = layout.by_condition(outcome.multipliers)
+        site = Site(layout.values(value), lambda node: gradients()[node])
+        known = layout.by_condition(weights)
         for step in reversed(layout.form.replacements):
             known[step.old] = step.back([known[condition] for condition in step.new], site)
         return {condition: known[condition] + 0.0 for condition in self._written.rows}

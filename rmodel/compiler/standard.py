@@ -11,6 +11,7 @@ import numpy as np
 from rmodel import expressions as ex
 from rmodel.arrays import Array, Shape, Vector
 from rmodel.compiler.patterns import Combination
+from rmodel.compiler.tips import Tip
 from rmodel.errors import Span
 from rmodel.expressions import Node
 from rmodel.formulation import Formulation, Variable
@@ -46,11 +47,14 @@ class Condition:
 
 @dataclass(frozen=True)
 class Site:
-    """A point at which multipliers are carried across a rewrite."""
+    """A point at which multipliers are carried back across a rewrite."""
 
     values: Mapping[Node, Array]
-    gradient: Callable[[Node], Array] | None = None
-    """Of the final problem's Lagrangian by one variable. It is known on the way back only."""
+    gradient: Callable[[Node], Array]
+    """Of the final problem's Lagrangian by one variable."""
+
+
+Back = Callable[[list[Array], Site], Array]
 
 
 @dataclass(frozen=True)
@@ -60,8 +64,9 @@ class Replacement:
     old: Condition
     new: tuple[Condition, ...]
     sentence: str
-    back: Callable[[list[Array], Site], Array]
-    forward: Callable[[Array, Site], list[Array]]
+    back: Back
+    forward: Callable[[Array], list[Array]] | None = None
+    """None where the old multipliers do not determine the new ones."""
     is_noted: bool = False
     """Whether users are told without asking."""
     changes_violation: bool = False
@@ -90,6 +95,8 @@ class StandardForm:
     spans: Mapping[Node, Span] = field(default_factory=dict)
     replacements: tuple[Replacement, ...] = ()
     epigraphs: tuple[Epigraph, ...] = ()
+    tips: tuple[Tip, ...] = ()
+    """The norms in convex position, each after those within it."""
     sentences: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 

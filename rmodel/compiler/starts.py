@@ -1,4 +1,4 @@
-"""From the values and multipliers that a user gives to those of the rewritten problem."""
+"""From the values that a user gives to those of the rewritten problem."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from rmodel.arrays import Array, Shape, Vector
 from rmodel.compiler.layout import Layout
-from rmodel.compiler.standard import Condition, Site, StandardForm
+from rmodel.compiler.standard import StandardForm
 from rmodel.errors import DataError
 from rmodel.formulation import Variable
 from rmodel.manifolds.matrices import flatten
@@ -19,10 +19,6 @@ _ON_MANIFOLD = 1e-8
 
 def start_value(written: StandardForm, layout: Layout, init: Mapping[str, Array]) -> tuple[Vector | None, list[str]]:
     """NaN where no start is given; and notes on the values that had to be moved."""
-    names = {variable.name for variable in written.variables}
-    for name in init:
-        if name not in names:
-            raise DataError(f"a start is given for {name}, which is not a variable", f"Choose from {', '.join(names)}.")
     value, notes = np.full(layout.size, np.nan), []
     for declared, variable in zip(written.variables, layout.form.variables, strict=False):
         given = init.get(declared.name, declared.init)
@@ -70,36 +66,3 @@ def _described(shape: Shape) -> str:
     if math.prod(shape) == 1:
         return "a number"
     return f"a vector of {shape[0]}" if len(shape) == 1 else "×".join(map(str, shape))
-
-
-def start_multipliers(written: StandardForm, layout: Layout, value: Vector, given: Mapping[str, Array]) -> Vector:
-    """Zero where none are given, or where they do not fit the constraint of that name."""
-    form = layout.form
-    links: dict[str, list[Condition]] = {}
-    for condition in written.constraints:
-        links.setdefault(condition.name, []).append(condition)
-    known: dict[Condition, Array] = {}
-    for name, conditions in links.items():
-        if name in given:
-            ends = np.cumsum([condition.node.size for condition in conditions])[:-1]
-            known.update(zip(conditions, np.split(np.ravel(given[name]), ends), strict=True))
-
-    site = Site(layout.values(np.nan_to_num(value)))
-    for step in form.replacements:
-        if step.old in known and (step.is_reshaping or _fits(known[step.old], step.old)):
-            own = known[step.old] if step.is_reshaping else _in_field(known[step.old], step.old)
-            known.update(zip(step.new, step.forward(own, site), strict=True))
-    multipliers = np.zeros(layout.inequalities + layout.equalities)
-    for condition, rows in layout.rows.items():
-        if condition in known and _fits(known[condition], condition):
-            multipliers[rows] = flatten(_in_field(known[condition], condition))
-    np.maximum(multipliers[: layout.inequalities], 0.0, out=multipliers[: layout.inequalities])
-    return multipliers
-
-
-def _fits(multipliers: Array, condition: Condition) -> bool:
-    return multipliers.size == condition.node.size and bool(np.isfinite(multipliers).all())
-
-
-def _in_field(multipliers: Array, condition: Condition) -> Array:
-    return multipliers.astype(complex) if condition.node.is_complex else multipliers.real.astype(float)

@@ -8,10 +8,13 @@ import numpy as np
 
 from rmodel import expressions as ex
 from rmodel.arrays import Array
+from rmodel.compiler.patterns import real_scalar
 from rmodel.compiler.standard import StandardForm
+from rmodel.compiler.tips import tip_of
 from rmodel.errors import DomainError, Span
 from rmodel.expressions import Node
 
+_NEAR_ZERO = 1e-4
 _REMEDY = "Give a start at which it is defined (init, or --init), or add bounds that keep the variables in its domain."
 
 
@@ -45,13 +48,32 @@ def explain_undefined(written: StandardForm, objective_span: Span | None, values
     return DomainError("the model's functions overflow at the start", "Scale the data, or give another start.")
 
 
+def kink_notes(form: StandardForm, values: Mapping[Node, Array]) -> list[str]:
+    """On a run that stalled: the roots and norms, not treated exactly, that ended at zero."""
+    treated = {tip.node for tip in form.tips}
+    roots = [node for node in ex.walk(form.roots) if _is_root(node) and not node.is_constant and node not in treated]
+    found = zip(roots, ex.evaluate(roots, values), strict=True)
+    names = dict.fromkeys(form.mention(node) for node, value in found if np.abs(value).min() < _NEAR_ZERO)
+    return [
+        f"{name} ended at zero, where it has no gradient and is not treated exactly, so the point may be a minimum "
+        "that cannot be shown to be one. A small constant under the root makes it smooth, as in sqrt(q + 1e-8)."
+        for name in list(names)[:1]
+    ]
+
+
+def _is_root(node: Node) -> bool:
+    if node.op.name == "power":
+        return 0 < (real_scalar(node.args[1]) or 0) < 1
+    return node.op.name in ("sqrt", "norm_p") or tip_of(node) is not None
+
+
 def _operands(node: Node) -> list[Node]:
     return [arg for arg in node.args if not arg.is_constant]
 
 
 def _arguments(node: Node, known: Mapping[Node, Array]) -> str:
     operands = _operands(node)
-    if len(operands) != 1 or operands[0].is_complex:
+    if len(operands) != 1 or operands[0].is_complex or (node.op.name == "divide" and node.args[1].is_constant):
         return ""
     value = np.asarray(known[operands[0]])
     if value.size == 1:

@@ -105,6 +105,10 @@ class Manifold(ABC):
         """Mirror images of a point in the connected components that it cannot reach."""
         return []
 
+    def caveat(self, value: Vector) -> str | None:
+        """Why a stationary point with this value may not be what was sought, to follow the variable's name."""
+        return None
+
     def free_entries(self) -> Vector:
         """A mask of the entries that are plain real numbers, tied to no others."""
         return np.zeros(self.size, dtype=bool)

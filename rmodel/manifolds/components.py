@@ -5,6 +5,10 @@ import numpy as np
 from rmodel.arrays import Array
 
 MOST_MIRRORS = 15
+SIGNS_ONLY = (
+    "can only take the values 1 and -1. No method moves between them, so the result is the best of the few patterns "
+    "that were tried. With a second size of 2 or more the problem is continuous, and its solution can be rounded."
+)
 
 
 def mirror_choices(parts: int) -> Array:

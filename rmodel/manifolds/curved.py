@@ -15,6 +15,14 @@ from rmodel.manifolds.spheres import RowDot, row_dot, unit_rows
 
 # An open set has no nearest point to a value outside it. Such a value goes this far inside, in relative terms.
 _MARGIN = 1e-2
+_NEAR_EDGE = 1e-5
+
+
+def _edge_caveat(space: NamedManifold, closed_form: str) -> str:
+    return (
+        f"ended close to the edge of {space.member}, which is not part of it and where every gradient looks small. If "
+        f"the best point may lie on the edge, {closed_form}."
+    )
 
 
 def _made_positive(numbers: Array) -> Array:
@@ -79,6 +87,13 @@ class _Definite(NamedManifold):
         identity = _DefinitePoint(self, np.zeros(self.shape, complex if self.is_complex else float) + np.eye(n))
         return identity.retract(identity.project(rng.standard_normal(self.size)) * (0.5 / math.sqrt(n)))
 
+    def caveat(self, value: Vector) -> str | None:
+        if not is_computable(value):
+            return None
+        spectrum, n = np.linalg.eigvalsh(self.unflatten(value)), self.sizes[0]
+        closed_form = f"write it as F*F' for F in C({n}, {n})" if self.is_complex else f"use PSDFixedRank({n}, {n})"
+        return _edge_caveat(self, closed_form) if (spectrum[..., 0] < _NEAR_EDGE * spectrum[..., -1]).any() else None
+
 
 class SPD(_Definite, forms=("n",)):
     """Symmetric positive definite n×n matrices, with the affine-invariant metric."""
@@ -122,6 +137,10 @@ class Positive(NamedManifold, forms=("", "n", "nm")):
 
     def random(self, rng: np.random.Generator) -> Point:
         return _PositivePoint(np.exp(0.5 * rng.standard_normal(self.size)))
+
+    def caveat(self, value: Vector) -> str | None:
+        is_near = value.min() < _NEAR_EDGE * (value.max() if value.size > 1 else 1.0)
+        return _edge_caveat(self, "use a plain variable with the constraint >= 0") if is_near else None
 
     def equations(self) -> Equations:
         return Equations.from_terms(self.size, [], lower=0.0)
@@ -172,3 +191,7 @@ class PoincareBall(NamedManifold, forms=("n",)):
 
     def random(self, rng: np.random.Generator) -> Point:
         return self.point(np.zeros(self.size)).retract(rng.standard_normal(self.size) / math.sqrt(self.sizes[0]))
+
+    def caveat(self, value: Vector) -> str | None:
+        is_near = np.max(row_dot(self.members, self.sizes[0])(value, value)) > 1 - _NEAR_EDGE
+        return _edge_caveat(self, "use a plain variable with a bound on its norm") if is_near else None

@@ -11,6 +11,7 @@ import numpy as np
 from rmodel.arrays import Array, LinearMap, Vector
 from rmodel.errors import ShapeError
 from rmodel.manifolds.base import Point
+from rmodel.manifolds.components import SIGNS_ONLY
 from rmodel.manifolds.matrices import adjoint, flatten, hermitian_part, is_computable
 from rmodel.manifolds.named import NamedManifold, square_shape
 from rmodel.manifolds.spheres import unit_rows
@@ -228,3 +229,6 @@ class Elliptope(_Factored, forms=("nr",)):
 
     def random(self, rng: np.random.Generator) -> Point:
         return _CorrelationPoint(self._random_factor(rng))
+
+    def caveat(self, value: Vector) -> str | None:
+        return SIGNS_ONLY if self.rank == 1 < self.sizes[0] else None

@@ -161,4 +161,4 @@ def _whole(size: Any, what: str) -> int:
     if isinstance(size, bool) or not isinstance(size, Real) or not 1 <= float(size) < math.inf or size % 1:
         shown = f"{float(size):g}" if isinstance(size, Real) and not isinstance(size, bool) else repr(size)[:40]
         raise ShapeError(f"{what} cannot be {shown}", "Give a whole number, 1 or more.")
-    return math.floor(size)
+    return int(float(size))

@@ -11,7 +11,7 @@ import numpy as np
 
 from rmodel.arrays import LinearMap, Vector
 from rmodel.manifolds.base import Point
-from rmodel.manifolds.components import mirror_choices
+from rmodel.manifolds.components import MOST_MIRRORS, SIGNS_ONLY, mirror_choices
 from rmodel.manifolds.equations import ONE, Equations
 from rmodel.manifolds.named import NamedManifold
 
@@ -121,6 +121,9 @@ class UnitRows(NamedManifold):
         if self.length > 1:
             return []
         return [self.point(np.where(flip, -point.value, point.value)) for flip in mirror_choices(self.rows)]
+
+    def caveat(self, value: Vector) -> str | None:
+        return SIGNS_ONLY if self.length == 1 and self.rows > MOST_MIRRORS.bit_length() else None
 
     def sign_free_entries(self) -> Vector:
         return np.ones(self.size, dtype=bool)

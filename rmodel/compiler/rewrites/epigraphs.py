@@ -50,29 +50,22 @@ def _split(condition: Condition, form: StandardForm) -> Replacement | None:
     def back(multipliers: list[Array], site: Site) -> Array:
         return np.bincount(np.concatenate(owners), np.concatenate(multipliers), size)
 
-    def forward(multipliers: Array, site: Site) -> list[Array]:
-        values = ex.evaluate([piece.node for piece in new], site.values)
-        active = [np.ravel(value) > -1e-6 for value in values]
-        shares = multipliers / np.maximum(back(active, site), 1)
-        return [shares[rows] * is_active for rows, is_active in zip(owners, active, strict=True)]
-
     sentence = f"In {condition.name}, each piece of {form.mention(term)} gets an inequality of its own."
-    return Replacement(condition, tuple(new), sentence, back, forward)
+    return Replacement(condition, tuple(new), sentence, back)
 
 
 def introduce_epigraphs(form: StandardForm) -> StandardForm:
     order = ex.walk(form.roots)
-    if not any(node.op.name in KINKS and not node.is_constant for node in order):
-        return form
-    return _Epigraphs(form, order).rewritten()
+    kinks = {node for node in order if node.op.name in KINKS and not node.is_constant}
+    return _Epigraphs(form, Monotonicity(order, form.variables, kinks)).rewritten() if kinks else form
 
 
 class _Epigraphs:
     """Raising a maximum to a slack above its pieces loses nothing, as long as everything around it only gets worse."""
 
-    def __init__(self, form: StandardForm, order: list[Node]) -> None:
+    def __init__(self, form: StandardForm, monotonicity: Monotonicity) -> None:
         self.form = form
-        self.monotonicity = Monotonicity(order, form.variables)
+        self.monotonicity = monotonicity
         self.names = self._free_names()
         self.operands: dict[Use, list[Use]] = {}
         self.slacks: dict[Use, tuple[Variable, list[Piece]]] = {}
@@ -194,4 +187,4 @@ def _real_space(node: Node) -> R:
 
 def _renewed(old: Condition, node: Node) -> Replacement:
     new = replace(old, node=node)
-    return Replacement(old, (new,), "", lambda multipliers, site: multipliers[0], lambda own, site: [own])
+    return Replacement(old, (new,), "", lambda multipliers, site: multipliers[0], lambda own: [own])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 
@@ -29,13 +29,13 @@ _SIZES = ABSOLUTES | {"norm", "norm_p", "sumsq", "abs_squared", "huber"}
 
 
 class Monotonicity:
-    def __init__(self, order: Sequence[Node], variables: Sequence[Variable]) -> None:
+    def __init__(self, order: Sequence[Node], variables: Sequence[Variable], kinks: Container[Node]) -> None:
         """`order` lists every node after its arguments."""
         self._signs = {v.node: 1 for v in variables if isinstance(v.manifold, Positive | Simplex)}
         self.kinked: set[Node] = set()
-        """The nodes that vary and have a maximum, a minimum or an absolute value in them."""
+        """The kinks, and the nodes that have one in them."""
         for node in order:
-            if not node.is_constant and (node.op.name in KINKS or not self.kinked.isdisjoint(node.args)):
+            if node in kinks or not self.kinked.isdisjoint(node.args):
                 self.kinked.add(node)
 
     def sign(self, node: Node) -> int:

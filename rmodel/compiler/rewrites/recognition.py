@@ -11,9 +11,10 @@ from rmodel import expressions as ex
 from rmodel import manifolds
 from rmodel.arrays import Array
 from rmodel.compiler.patterns import gram_factor, squared_entries, summed_squares
-from rmodel.compiler.standard import Condition, Replacement, Site, StandardForm
+from rmodel.compiler.solution import excess
+from rmodel.compiler.standard import Back, Condition, Replacement, Site, StandardForm
 from rmodel.expressions import Node
-from rmodel.manifolds import Manifold
+from rmodel.manifolds import SO, Manifold, O, Stiefel
 from rmodel.manifolds.linear import Euclidean
 from rmodel.manifolds.transposed import Transposed
 
@@ -49,18 +50,47 @@ def recognize_written_manifolds(form: StandardForm) -> StandardForm:
 
         def back(multipliers: list[Array], site: Site) -> Array:
             # The constraint's Jacobian J has JJ' = (degree*weight)^2, so least squares takes one product.
-            assert site.gradient is not None
             gradient = ex.variable("gradient", node.shape, node.is_complex)
             (change,) = ex.evaluate(ex.jvp([term], {node: gradient}), {**site.values, gradient: site.gradient(node)})
             return np.ravel(change) / (-weight * degree**2)
 
-        sentence = (
-            f"{condition.name} says that {name} is on {manifold}, so {name} is kept on that manifold. "
-            "--no-recognize-manifolds (recognize_manifolds=False) keeps it as a constraint."
-        )
-        return Replacement(condition, (), sentence, back, lambda multipliers, site: [], is_noted=True)
+        return _absorbed(condition, name, manifold, back)
 
-    form = form.replacing(rule) if plain else form
+    return _moved(form.replacing(rule) if plain else form, found)
+
+
+def recognize_rotations(form: StandardForm) -> StandardForm:
+    """On orthogonal matrices the determinant is 1 or -1, and has no gradient by which a method could change it."""
+    spaces = {v.node: (v.name, getattr(v.manifold, "inner", v.manifold)) for v in form.variables}
+    found: dict[Node, Manifold] = {}
+
+    def rule(condition: Condition) -> Replacement | None:
+        parts = condition.combination
+        if len(parts.terms) != 1:
+            return None
+        ((term, weight),) = parts.terms.items()
+        if term.op.name != "det" or (node := term.args[0]) not in spaces:
+            return None
+        name, space = spaces[node]
+        proper, mirrored = (excess(condition, parts.offset + sign * weight) for sign in (1, -1))
+        if not isinstance(space, Stiefel | O | SO) or (proper > 0).any() or (mirrored <= 0).any():
+            return None
+        found[node] = SO(node.rows) if node.batch is None else SO(node.rows).family(node.batch)
+        zeros = np.zeros(condition.node.size)
+        return _absorbed(condition, name, found[node], lambda multipliers, site: zeros)
+
+    return _moved(form.replacing(rule), found)
+
+
+def _absorbed(condition: Condition, name: str, manifold: Manifold, back: Back) -> Replacement:
+    sentence = (
+        f"{condition.name} says that {name} is on {manifold}, so {name} is kept on that manifold. "
+        "--no-recognize-manifolds (recognize_manifolds=False) keeps it as a constraint."
+    )
+    return Replacement(condition, (), sentence, back, is_noted=True)
+
+
+def _moved(form: StandardForm, found: dict[Node, Manifold]) -> StandardForm:
     if not found:
         return form
     return replace(form, variables=tuple(replace(v, manifold=found.get(v.node, v.manifold)) for v in form.variables))

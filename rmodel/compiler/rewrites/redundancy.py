@@ -122,7 +122,7 @@ def _keeping(
             full[twins] += factors * shares
         return entries_of(full, node)
 
-    def forward(multipliers: Array, site: Site) -> list[Array]:
+    def forward(multipliers: Array) -> list[Array]:
         full = flatten(multipliers)
         return [full[kept] + factors * full[twins]] if kept.size else []
 

@@ -37,7 +37,7 @@ def _unsquared(condition: Condition) -> Replacement | None:
     def back(multipliers: list[Array], site: Site) -> Array:
         return multipliers[0].reshape(plain_shape(roots[0])) if len(roots) == 1 else np.concatenate(multipliers)
 
-    def forward(multipliers: Array, site: Site) -> list[Array]:
+    def forward(multipliers: Array) -> list[Array]:
         return np.split(multipliers, ends)
 
     return Replacement(

@@ -1,0 +1,65 @@
+"""Euclidean norms, however they were written. Each has a tip, where its argument is zero and it has no gradient."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from rmodel import expressions as ex
+from rmodel.arrays import Array
+from rmodel.compiler.patterns import Combination, squared_entries, summed_squares
+from rmodel.expressions import Node
+
+# What a sum of squares runs along: the whole matrix, one of its axes, or nothing.
+Axis = Literal["entries"] | int | None
+
+
+@dataclass(frozen=True)
+class Tip:
+    """Each entry of the node is the root of the parts' squares, summed along their axes. An l1 norm adds them up."""
+
+    node: Node
+    parts: tuple[Node, ...]
+    axes: tuple[Axis, ...]
+
+    @staticmethod
+    def squares(part: Node, axis: Axis) -> Node:
+        return ex.abs_squared(part) if axis == "entries" else ex.sumsq(part, axis)
+
+    def lengths(self, parts: Sequence[Array]) -> Array:
+        total = np.zeros(())
+        for part, axis in zip(parts, self.axes, strict=True):
+            squares = np.abs(part) ** 2
+            if axis != "entries" and squares.ndim:
+                squares = squares.sum((-2, -1) if axis is None else axis - 2, keepdims=True)
+            total = total + (squares.reshape(()) if squares.shape == (1, 1) else squares)
+        return np.sqrt(total)
+
+
+def tip_of(node: Node) -> Tip | None:
+    name = node.op.name
+    if node.is_constant:
+        return None
+    if name == "norm":
+        return Tip(node, node.args, (None,))
+    if name in ("abs", "norm_1") and node.args[0].is_complex:
+        return Tip(node, node.args, ("entries",))
+    return _root_of_squares(node) if name == "sqrt" and not node.is_complex else None
+
+
+def _root_of_squares(node: Node) -> Tip | None:
+    combination = Combination.of(node.args[0])
+    parts, axes = [], []
+    for term, weight in combination.terms.items():
+        found: tuple[Node | None, Axis] = summed_squares(term) or (squared_entries(term), "entries")
+        part, axis = found
+        if part is None or weight < 0 or term.shape != node.shape:
+            return None
+        if axis == 0 and Tip.squares(part, axis).shape != node.shape:
+            part, axis = ex.transpose(part), 1
+        parts.append(ex.multiply(ex.number(weight**0.5), part))
+        axes.append(axis)
+    return Tip(node, tuple(parts), tuple(axes)) if parts and not combination.offset.any() else None
