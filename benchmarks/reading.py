@@ -21,12 +21,18 @@ _AGAINST_LOADTXT = 2.0
 _FOR_TEN_TIMES_THE_INPUT = 15.0
 _CLEAN_CELLS = 500_000
 # The number of columns, the form of a number, and whether there is a header.
-_CLEAN = [(1, "%.6f", False), (2, "%d", False), (10, "%.6f", True), (10, "%.18e", False), (1000, "%.4f", False)]
+_CLEAN = [
+    (1, "%.6f", False),
+    (2, "%d", False),
+    (10, "%.6f", True),
+    (10, "%.18e", False),
+    (1000, "%.4f", True),
+]
 
 
 def _best_times(*jobs: Job) -> list[float]:
     """Processor time, in rounds that alternate between the jobs so that a busy machine slows them alike."""
-    rounds = [[timeit.timeit(job, timer=time.process_time, number=1) for job in jobs] for _ in range(5)]
+    rounds = [[timeit.timeit(job, timer=time.process_time, number=1) for job in jobs] for _ in range(9)]
     return list(np.min(rounds, axis=0))
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -18,27 +18,10 @@ BLANKS = " "
 """As a separator: any run of blanks and tabs."""
 TRUTH = {"true": 1.0, "false": 0.0}
 
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "-nan",
-    "+nan",
-    "null",
-    "none",
-    "<na>",
-    "nat",
-    "missing",
-    "?",
-    "-",
-    "--",
-    ".",
-}
+_MISSING = re.compile(r"n/?a|n\.a\.|[-+]?nan|null|none|<na>|nat|missing|--?|[?.]|#*", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-ZÉ/0]{3,10}[!?]|#+(?=[,;\t]\s*[-+.\d]))")
 _ONE_DIGIT = str.maketrans("23456789", "11111111")
-_SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'"} | dict.fromkeys("\u00a0\u202f\u2009", " "))
+_SPELLINGS = str.maketrans("−–’\u00a0\u202f\u2009０１２３４５６７８９．＋－", "--'   0123456789.+-")
 
 
 def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -50,6 +33,7 @@ _PATTERNS = {POINT: _number_pattern(r"\.", ","), COMMA: _number_pattern(",", "."
 _REAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _COMPLEX = re.compile(rf"\(?((?:[-+]?{_REAL} ?(?=[-+]))?(?:[-+] ?|\+-)?{_REAL})(?:im|[ij])\)?", re.ASCII)
 _DRESSED_NUMBER = re.compile(r"[-+<>~≈(\[]{0,2} ?[$€£¥]? ?-?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+|/\d+)? ?[^\d]{0,4}")
+_GLUED_TO_TEXT = re.compile(r"[-+]?[\d.]+[,;][^\W\d]")
 _DATE = re.compile(r"\d{1,2}\.\d{1,2}\.(?:\d\d){1,2}|\d{4}\.\d\d\.\d\d")
 _WHOLE = re.compile(r"[-+]?\d{1,18}", re.ASCII)
 
@@ -76,7 +60,7 @@ def to_number(cell: str, decimal: str) -> float | complex:
     return math.nan
 
 
-def load_plain_numbers(lines: Sequence[str], separator: str) -> Array | None:
+def load_plain_numbers(lines: Iterable[str], separator: str) -> Array | None:
     """The matrix, if every cell is a finite number as NumPy writes it."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # NumPy warns of an empty table.
@@ -102,7 +86,7 @@ def is_whole(cell: str) -> bool:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING or starts_with_spreadsheet_error(cell) or not cell.strip("#")
+    return _MISSING.fullmatch(cell) is not None or starts_with_spreadsheet_error(cell)
 
 
 def starts_with_spreadsheet_error(text: str) -> bool:
@@ -114,7 +98,7 @@ def resembles_number(cell: str) -> bool:
     text = cell.strip().translate(_SPELLINGS)
     if _DATE.fullmatch(text) or text.endswith(("st", "nd", "rd", "th")):
         return False
-    return is_number(text) or (len(text) < 60 and _DRESSED_NUMBER.fullmatch(text) is not None)
+    return is_number(text) or (len(text) < 60 and bool(_DRESSED_NUMBER.fullmatch(text) or _GLUED_TO_TEXT.match(text)))
 
 
 def is_word(cell: str) -> bool:

@@ -9,68 +9,79 @@ from itertools import islice
 
 from rmodel import limits
 from rmodel.arrays import Array
-from rmodel.data.cells import BLANKS, COMMA, is_whole, load_plain_numbers
-from rmodel.data.choices import Choices, how_to_choose
-from rmodel.data.layout import Layout, Row, find_layout
-from rmodel.data.separators import Line, content_lines, find_separator, is_comment, split, to_rows
+from rmodel.data.cells import BLANKS, COMMA, is_number, is_whole, load_plain_numbers
+from rmodel.data.choices import Choices, how_to_choose, listing
+from rmodel.data.doubts import check_separator, note_grouping_points
+from rmodel.data.layout import Layout, Row, ascend, find_layout
+from rmodel.data.lines import Line, Lines, content_lines, is_comment
+from rmodel.data.separators import find_separator, split, to_rows
 from rmodel.data.table import matrix_from_cells, matrix_from_numbers
-from rmodel.data.text import split_lines
 from rmodel.errors import DataError
 
 _SAMPLE_CHARACTERS = 3000
 _SAMPLE_LINES = 8
+_SHORT_LINE = 40
+_WIDE = 20
 _CELLS_A_ROW = 4
 """A row costs about as much memory as this many cells."""
+_LIKE_DATA = re.compile(r"""\d[\s"',;|]*$|^[\s"]*[-+.\d]""")
 _EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
 
 def read_delimited(text: str, choices: Choices, notes: list[str]) -> Array:
     if re.match(r"\s*<(?:!doctype|html|\?xml)|version https://git-lfs", text, re.IGNORECASE):
         raise DataError("this is a web page or a pointer, not the table itself", "Download the raw file.")
-    lines = split_lines(text)
-    declared = _EXCEL_SEPARATOR_LINE.fullmatch(lines[0])
-    if declared:
-        lines[0] = ""
-    elif (matrix := _read_bare_numbers(lines, choices)) is not None:
+    lines = Lines(text)
+    if (matrix := _read_bare_numbers(lines, choices)) is not None:
         return matrix_from_numbers(matrix, (), choices, notes)
-    sample = _take_sample(content_lines(lines))
+    declared = _EXCEL_SEPARATOR_LINE.fullmatch(lines.numbered(1))
+    sample = _take_sample(content_lines(lines.after(1), 2) if declared else content_lines(lines))
     separator = declared[1] if declared else find_separator(sample, choices.decimal)
+    layout, first = _find_body(lines, sample, separator, choices, notes)
+    matrix = None if choices.decimal == COMMA else load_plain_numbers(lines.after(first - 1), separator)
+    if matrix is not None and matrix.shape[1] == layout.width:
+        _note_gaps(lines.count - first + 1 - len(matrix), layout.width, notes)
+        return matrix_from_numbers(matrix, layout.names, choices, notes)
+    rows = _cut_rows(lines, first, separator, layout.width)
+    _note_gaps(lines.count - first + 1 - len(rows), layout.width, notes)
+    return matrix_from_cells(rows, layout, choices, notes)
+
+
+def _read_bare_numbers(lines: Lines, choices: Choices) -> Array | None:
+    """The short way for the commonest file: three or more columns of numbers from the first line on."""
+    top = lines.numbered(1)
+    separator = "," if "," in top else "\t" if "\t" in top else BLANKS
+    cells = [cell.strip() for cell in top.split(None if separator == BLANKS else separator, _WIDE)[:_WIDE]]
+    # Whole numbers could be a header, or pieces of fewer numbers.
+    is_doubtful = all(map(is_whole, cells)) and (len(cells) < _WIDE or ascend(cells))
+    if len(cells) < 3 or is_doubtful or choices.header or choices.decimal == COMMA:
+        return None
+    matrix = load_plain_numbers(lines, separator)
+    return matrix if matrix is not None and len(matrix) == lines.count else None
+
+
+def _find_body(
+    lines: Lines, sample: Sequence[Line], separator: str, choices: Choices, notes: list[str]
+) -> tuple[Layout, int]:
+    """The layout, and the number of the line on which the data begins."""
     head = list(to_rows(sample, separator))
     if not head:
         raise DataError("there are no numbers in this file", "Check that it was saved completely.")
     layout = find_layout(head, choices.header, notes)
-    body = head[layout.start :]
-    first = body[0].number if body else head[-1].number + 1
-    if not layout.names and first > 1:
-        layout = _with_commented_names(layout, lines[first - 2], separator)
-    if separator == "," and not layout.names:
-        if layout.start and choices.header is None:
-            _refuse_split_numbers(head[layout.start - 1], lines, body, layout.width)
-        if choices.decimal is None:
-            _note_digit_pairs(body, notes)
-    matrix = None if choices.decimal == COMMA else load_plain_numbers(lines[first - 1 :], separator)
-    if matrix is not None and matrix.shape[1] == layout.width:
-        _note_gaps(lines, first, len(matrix), layout.width, notes)
-        return matrix_from_numbers(matrix, layout.names, choices, notes)
-    rows = _cut_rows(lines, first, separator, layout.width)
-    _note_gaps(lines, first, len(rows), layout.width, notes)
-    return matrix_from_cells(rows, layout, choices, notes)
-
-
-def _read_bare_numbers(lines: list[str], choices: Choices) -> Array | None:
-    """The short way for the commonest file: three or more columns of numbers from the first line on."""
-    separator = "," if "," in lines[0] else "\t" if "\t" in lines[0] else BLANKS
-    cells = lines[0].split(None if separator == BLANKS else separator, 3)[:3]
-    could_be_header = all(is_whole(cell.strip()) for cell in cells) and (len(cells) < 3 or _ascend(cells))
-    if len(cells) < 3 or could_be_header or choices.header or choices.decimal == COMMA:
-        return None
-    matrix = load_plain_numbers(lines, separator)
-    return matrix if matrix is not None and len(matrix) == len(lines) else None
-
-
-def _ascend(cells: Sequence[str]) -> bool:
-    first, second, third = map(int, cells)
-    return first < second < third <= first + 20
+    if layout.start == len(head):
+        return layout, head[-1].number + 1
+    first = head[layout.start].number
+    body = [line for line in sample if line[0] >= first]
+    if first > 1 and is_comment(above := lines.numbered(first - 1)):
+        layout = _with_comment_above(layout, (first - 1, above), separator, notes)
+    if separator == ";" and choices.decimal is None:
+        note_grouping_points(body, notes)
+    if not layout.names:
+        if separator == "," and layout.start and choices.header is None:
+            top = head[layout.start - 1]
+            _refuse_split_numbers(top, lines.numbered(top.number), body, layout.width)
+        check_separator(body, separator, choices.decimal, notes)
+    return layout, first
 
 
 def _take_sample(lines: Iterator[Line]) -> list[Line]:
@@ -78,33 +89,39 @@ def _take_sample(lines: Iterator[Line]) -> list[Line]:
     for line in islice(lines, 10_000):
         sample.append(line)
         # Text says little about the data, so a long title does not use the sample up.
-        characters += len(line[1]) if re.search(r"\d[\s\"',;|]*$|^[\s\"]*[-+.\d]", line[1][:200]) else 10
+        characters += max(len(line[1]), _SHORT_LINE) if _LIKE_DATA.search(line[1][:200]) else 10
         if characters > _SAMPLE_CHARACTERS and len(sample) >= _SAMPLE_LINES:
             break
     return sample
 
 
-def _cut_rows(lines: list[str], first: int, separator: str, width: int) -> list[Row]:
+def _cut_rows(lines: Lines, first: int, separator: str, width: int) -> list[Row]:
     what = "the table is not all plain numbers, and"
-    limits.MIXED_CELLS.check((len(lines) - first + 1) * max(width, _CELLS_A_ROW), what)
+    limits.MIXED_CELLS.check((lines.count - first + 1) * max(width, _CELLS_A_ROW), what)
     rows, cells = [], 0
-    for row in to_rows((line for line in content_lines(lines) if line[0] >= first), separator):
+    for row in to_rows(content_lines(lines.after(first - 1), first), separator):
         rows.append(row)
         cells += len(row.cells)
         limits.MIXED_CELLS.check(cells, what)
     return rows
 
 
-def _with_commented_names(layout: Layout, line: str, separator: str) -> Layout:
-    """`numpy.savetxt` writes its header as a comment."""
-    names = split(line.lstrip().lstrip("#%/"), separator) if is_comment(line) else []
-    return replace(layout, names=tuple(names)) if len(names) == layout.width and all(names) else layout
+def _with_comment_above(layout: Layout, comment: Line, separator: str, notes: list[str]) -> Layout:
+    """`numpy.savetxt` writes its header as a comment, and a spreadsheet's first column may be called #."""
+    number, line = comment
+    for cells in (split(line.lstrip().lstrip("#%/"), separator), split(line, separator)):
+        if len(cells) == layout.width and all(cells):
+            if any(map(is_number, cells)):
+                notes.append(f"skipped row {number} ({listing([line.strip()])}) as a comment")
+                return layout
+            return layout if layout.names else replace(layout, names=tuple(cells))
+    return layout
 
 
-def _refuse_split_numbers(top: Row, lines: Sequence[str], body: Sequence[Row], width: int) -> None:
+def _refuse_split_numbers(top: Row, text: str, body: Sequence[Line], width: int) -> None:
     """Too few names above whole numbers suggest decimal commas in a file that commas also separate."""
-    is_prose = ", " in lines[top.number - 1] or not all(top.cells)
-    if 1 < len(top.cells) < width and not is_prose and not any("." in cell for row in body for cell in row.cells):
+    is_prose = ", " in text or not all(top.cells)
+    if 1 < len(top.cells) < width and not is_prose and not any("." in line for _, line in body):
         raise DataError(
             f"row {top.number} has {len(top.cells)} names above {width} columns",
             f"Numbers with commas in them need quotes, or another separator. "
@@ -112,17 +129,8 @@ def _refuse_split_numbers(top: Row, lines: Sequence[str], body: Sequence[Row], w
         )
 
 
-def _note_digit_pairs(rows: Sequence[Row], notes: list[str]) -> None:
-    """Edge lists look like this and must read without fuss, but so does a short column with decimal commas."""
-    if rows and all(len(row.cells) == 2 and is_whole(row.cells[0]) and row.cells[1].isdigit() for row in rows):
-        notes.append(
-            f"read {','.join(rows[0].cells)} as two columns. For a decimal comma, {how_to_choose('decimal', COMMA)}"
-        )
-
-
-def _note_gaps(lines: Sequence[str], first: int, count: int, width: int, notes: list[str]) -> None:
+def _note_gaps(skipped: int, width: int, notes: list[str]) -> None:
     """A skipped line among the data could be a row whose values are all missing."""
-    skipped = len(lines) - first + 1 - count
     if skipped > 0:
         doubt = "; if they are missing values, fill them in" if width == 1 else ""
         notes.append(f"skipped {skipped} empty or comment line{'s' * (skipped > 1)} among the data{doubt}")

@@ -55,14 +55,24 @@ def find_layout(rows: Sequence[Row], header: bool | None, notes: list[str]) -> L
         for row in reversed(top):
             if names := _names(row, body, width, header):
                 _note_titles([title for title in top if title is not row], notes)
+                if width == 1 and any(map(str.isdigit, names[0])):
+                    _note_header(row, notes)
                 return Layout(start, len(names), names)
     _note_titles(top, notes)
     first = _padded(body[0].cells, width)
     if header or (header is None and len(body) > 1 and _is_header_of_numbers(body, first, numeric, notes)):
-        notes.append(f"read row {body[0].number} ({listing(first, 4)}) as the header")
+        _note_header(body[0], notes)
+        # A short line of numbers is not R's header, but counts, as above a list of weighted edges.
+        if filled(body[0].cells) < width and all(map(is_number, body[0].cells)):
+            return Layout(start + 1, width)
         short = filled(body[0].cells) == width - 1 and first[0] != ""
         return Layout(start + 1, width, ("", *first[:-1]) if short else tuple(first))
     return Layout(start, width)
+
+
+def ascend(cells: Sequence[str]) -> bool:
+    """Whether these are whole numbers, each larger than the last."""
+    return all(map(is_whole, cells)) and all(int(earlier) < int(later) for earlier, later in pairwise(cells))
 
 
 def _is_value(cell: str) -> bool:
@@ -135,6 +145,8 @@ def _is_header_of_numbers(rows: Sequence[Row], first: list[str], numeric: Sequen
     if labelled and _counts_from(first, 0):
         return True
     if not _counts_from(top, 0) and not (labelled and len(top) > 2 and _counts_from(top, 1)):
+        if len(top) > 2 and len(body) > 1 and ascend(top) and not any(map(is_whole, below)):
+            _note_data(rows[0], notes)
         return False
     return _settle_counting_row(rows[0], top, below, symmetric=labels == first[1:], notes=notes)
 
@@ -148,7 +160,7 @@ def _settle_counting_row(row: Row, top: list[str], below: list[str], symmetric: 
     elif symmetric:
         return False
     elif len(top) <= 2 or not fractions:
-        notes.append(f"read row {row.number} ({listing(top, 4)}) as data. {HEADER_REMEDY.rstrip('.')}")
+        _note_data(row, notes)
         return False
     raise DataError(
         f"row {row.number} ({listing(top, 4)}) could be data, or column numbers as pandas writes them",
@@ -158,6 +170,14 @@ def _settle_counting_row(row: Row, top: list[str], below: list[str], symmetric: 
 
 def _is_year(cell: str) -> bool:
     return is_whole(cell) and 1800 <= int(cell) <= 2200
+
+
+def _note_header(row: Row, notes: list[str]) -> None:
+    notes.append(f"read row {row.number} ({listing(row.cells, 4)}) as the header")
+
+
+def _note_data(row: Row, notes: list[str]) -> None:
+    notes.append(f"read row {row.number} ({listing(row.cells, 4)}) as data. {HEADER_REMEDY.rstrip('.')}")
 
 
 def _note_titles(rows: Sequence[Row], notes: list[str]) -> None:

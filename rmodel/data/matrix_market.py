@@ -13,7 +13,7 @@ import numpy as np
 from rmodel import limits
 from rmodel.arrays import Array
 from rmodel.data.cells import BLANKS, POINT, is_whole, load_plain_numbers, to_number
-from rmodel.data.text import split_lines
+from rmodel.data.lines import Lines, content_lines
 from rmodel.errors import DataError
 
 _VALUE_COLUMNS = {"pattern": 0, "real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2}
@@ -22,24 +22,24 @@ _REMEDY = "Write the file again, for example with scipy.io.mmwrite."
 
 
 def read_matrix_market(text: str) -> Any:
-    lines = split_lines(text)
-    storage, field, symmetry = _read_banner(lines[0])
-    start = next((at for at, line in enumerate(lines) if line.strip() and not line.lstrip().startswith("%")), 0)
-    sizes = lines[start].split()
+    lines = Lines(text)
+    storage, field, symmetry = _read_banner(lines.numbered(1))
+    start, size_line = next(content_lines(lines), (1, ""))
+    sizes = size_line.split()
     if len(sizes) != (3 if storage == "coordinate" else 2) or not all(
         is_whole(size) and int(size) >= 0 for size in sizes
     ):
-        raise DataError(f"line {start + 1} should give the size of the matrix", _REMEDY)
+        raise DataError(f"line {start} should give the size of the matrix", _REMEDY)
     shape = int(sizes[0]), int(sizes[1])
     if symmetry != "general" and shape[0] != shape[1]:
-        raise DataError(f"line {start + 1}: a {symmetry} matrix must be square", _REMEDY)
+        raise DataError(f"line {start}: a {symmetry} matrix must be square", _REMEDY)
     if storage == "coordinate":
         limits.ARRAY_ENTRIES.check(max(map(int, sizes)), "the matrix, or one side of it,")
-        return _sparse(_read_entries(lines, start + 1, int(sizes[2]), 2 + _VALUE_COLUMNS[field]), shape, symmetry)
+        return _sparse(_read_entries(lines, start, int(sizes[2]), 2 + _VALUE_COLUMNS[field]), shape, symmetry)
     limits.ARRAY_ENTRIES.check(max(math.prod(shape), *shape), "the matrix")
     skipped = int(symmetry == "skew-symmetric")
     count = math.prod(shape) if symmetry == "general" else (shape[0] - skipped) * (shape[0] - skipped + 1) // 2
-    values = _values(_read_entries(lines, start + 1, count, _VALUE_COLUMNS[field]))
+    values = _values(_read_entries(lines, start, count, _VALUE_COLUMNS[field]))
     mirror = _MIRRORS[symmetry]
     if mirror is None:
         return values.reshape(shape, order="F")
@@ -58,16 +58,15 @@ def _read_banner(line: str) -> tuple[str, str, str]:
     raise DataError("line 1 is not a header such as %%MatrixMarket matrix coordinate real general", _REMEDY)
 
 
-def _read_entries(lines: list[str], start: int, count: int, width: int) -> Array:
-    table = load_plain_numbers(lines[start:], BLANKS)
+def _read_entries(lines: Lines, start: int, count: int, width: int) -> Array:
+    table = load_plain_numbers(lines.after(start), BLANKS)
     if table is None or table.shape[1] != width:
         entries = []
-        for number, line in enumerate(lines[start:], start + 1):
-            if line.strip() and not line.lstrip().startswith("%"):
-                row = [math.nan if "," in cell else to_number(cell, POINT) for cell in line.split()]
-                if len(row) != width or any(isinstance(cell, complex) or cell != cell for cell in row):
-                    raise DataError(f"line {number} should hold {width} plain numbers: {line[:60]!r}", _REMEDY)
-                entries.append(row)
+        for number, line in content_lines(lines.after(start), start + 1):
+            row = [math.nan if "," in cell else to_number(cell, POINT) for cell in line.split()]
+            if len(row) != width or any(isinstance(cell, complex) or cell != cell for cell in row):
+                raise DataError(f"line {number} should hold {width} plain numbers: {line[:60]!r}", _REMEDY)
+            entries.append(row)
         table = np.array(entries, dtype=float).reshape(-1, width)
     if len(table) != count:
         raise DataError(f"the file declares {count} entries but holds {len(table)}", _REMEDY)

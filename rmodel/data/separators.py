@@ -5,41 +5,17 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from rmodel.data.cells import BLANKS, COMMA, TRUTH, is_number, resembles_number, starts_with_spreadsheet_error
+from rmodel.data.cells import BLANKS, COMMA, TRUTH, is_number, resembles_number
 from rmodel.data.choices import how_to_choose
 from rmodel.data.layout import Row
+from rmodel.data.lines import Line
 from rmodel.errors import DataError
 
 ONE_COLUMN = "\0"
-Line = tuple[int, str]
 
 _QUOTED = r'"(?:[^"]|"")*+"'
-_TRAILING_COMMENT = re.compile(r"[ \t](?:#|//|%) +[^\W\d][^,;\t]*$")
 _SEVERAL_NUMBERS = re.compile(r"[-+\d.][-+\d.eE]*+(?:[ \t,;]++[-+\d.eE]*+)+")
 _DIGIT_PAIR = re.compile(r"([-+−]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?")
-_CLOSES_A_CELL = re.compile(r'(?:[^"]|"")*+"(?:[,;\t|]|$)')
-_LINES_IN_A_CELL = 20
-
-
-def content_lines(lines: Sequence[str]) -> Iterator[Line]:
-    """The lines that are neither blank nor comments, numbered from 1. A quoted cell may run over several."""
-    position = 0
-    while position < len(lines):
-        line, number = lines[position], position + 1
-        position += 1
-        if not line.strip() or is_comment(line):
-            continue
-        if line.count('"') % 2 and re.search(r'(?:^|[,;\t|])"[^"]*$', line):
-            following = enumerate(lines[position : position + _LINES_IN_A_CELL], position + 1)
-            end = next((after for after, later in following if later.count('"') % 2), None)
-            if end and _CLOSES_A_CELL.match(lines[end - 1]):
-                line, position = " ".join(lines[number - 1 : end]), end
-        yield number, _TRAILING_COMMENT.sub("", line) if '"' not in line and re.search("[#%/]", line) else line
-
-
-def is_comment(line: str) -> bool:
-    text = line.lstrip()
-    return text.startswith(("#", "%", "//", "```")) and not starts_with_spreadsheet_error(text)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -82,7 +58,7 @@ def _vote(line: str, separator: str) -> int:
     """1 if the separator cuts numbers out of the line, -1 if it cannot be the right one, and otherwise 0."""
     cells = split(line, separator)[:50]
     # Cut at its commas, `1,5 2,5` leaves `5 2`.
-    glued = [cell for cell in cells if _SEVERAL_NUMBERS.fullmatch(cell) and '"' not in line]
+    glued = [cell for cell in cells if _SEVERAL_NUMBERS.fullmatch(cell) and f'"{cell}"' not in line]
     if len(cells) < 2 or (glued and (separator == "," or not all(map(is_number, glued)))):
         return -1
     return any(resembles_number(cell) or cell.lower() in TRUTH for cell in cells)

@@ -24,7 +24,7 @@ from rmodel.data.choices import Choices, choose_columns, how_to_choose, listing
 from rmodel.data.layout import HEADER_REMEDY, Layout, Row, filled
 from rmodel.errors import DataError
 
-_INDEX_NAMES = {"id", "index", "row", "rownames", "no", "no.", "nr", "obs", "x", "...1"}
+_INDEX_NAMES = {"#", "id", "index", "row", "rownames", "no", "no.", "nr", "obs", "x", "...1"}
 _SUMMARY_LABELS = {"total", "totals", "sum", "mean", "average"}
 
 
@@ -71,12 +71,13 @@ def _require_equal_lengths(rows: Sequence[Row], usual: int, longest: int) -> Non
     if shortest < longest:
         row = next(row for row in rows if len(row.cells) < usual or filled(row.cells) > usual)
         count = filled(row.cells)
+        fault = f"column {count + 1} is missing" if count < usual else f"column {usual + 1} is one too many"
+        hint = "A number with a comma in it needs quotes, or another separator."
         raise DataError(
             f"row {row.number} has {count} cell{'s' * (count != 1)} where {usual} "
-            f"{'is' if usual == 1 else 'are'} expected ({listing(row.cells[:count], 6)}): "
-            + (f"column {count + 1} is missing" if count < usual else f"column {usual + 1} is one too many"),
+            f"{'is' if usual == 1 else 'are'} expected ({listing(row.cells[:count], 6)}): {fault}",
             "Give every row the same number of cells, and start any other line with #. "
-            "A number with a comma in it needs quotes, or another separator.",
+            + (HEADER_REMEDY if row is rows[0] and count < usual else hint),
         )
 
 

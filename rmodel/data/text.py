@@ -9,8 +9,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
-
 from rmodel import limits
 from rmodel.errors import DataError, LimitError, ModelError
 
@@ -24,7 +22,6 @@ _MARKS = (
 )
 _SAVE_AS_TEXT = "Save it as plain text in UTF-8, or give it the extension of its real format."
 _CHUNK = 1 << 22
-_CELL_BOUNDARY = np.isin(np.arange(256), list(b",;|\t \n"))
 
 
 def read_text(path: PathLike, limit: limits.Limit = limits.TEXT_BYTES) -> str:
@@ -118,28 +115,6 @@ def _unmarked(content: bytes) -> str:
     if even.count(0) > len(even) / 2 > 4 * odd.count(0):
         return "utf-16-be"
     return "utf-8"
-
-
-def split_lines(text: str) -> list[str]:
-    """The lines of a table, once it is known to be within the limits."""
-    if len(text) > limits.LINES.most:
-        limits.LINES.check(text.count("\n"), "the file")
-    if len(text) > 2 * limits.ARRAY_ENTRIES.most:
-        limits.ARRAY_ENTRIES.check(_count_cells(text), "the table")
-    lines = text.rstrip("\n ").split("\n")
-    if max(map(len, lines)) > limits.LINE_CELLS.most:
-        for line in lines:
-            if len(line) > limits.LINE_CELLS.most:
-                limits.LINE_CELLS.check(max(_count_cells(line), *map(line.count, ",;|\t")), "one line")
-    return lines
-
-
-def _count_cells(text: str) -> int:
-    count = 0
-    for start in range(0, len(text), _CHUNK):
-        boundary = _CELL_BOUNDARY[np.frombuffer(text[start : start + _CHUNK + 1].encode(), np.uint8)]
-        count += int(np.count_nonzero(boundary[1:] & ~boundary[:-1]))
-    return count
 
 
 def _look_nearby(path: Path) -> str:

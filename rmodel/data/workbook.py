@@ -14,7 +14,7 @@ from rmodel.data.archives import damaged, open_zip, read_member
 from rmodel.data.cells import POINT, find_decimal_mark, to_number
 from rmodel.data.choices import Choices, how_to_choose, listing
 from rmodel.data.layout import Row, filled, find_layout
-from rmodel.data.separators import is_comment
+from rmodel.data.lines import is_comment
 from rmodel.data.table import matrix_from_cells
 from rmodel.errors import DataError
 
