@@ -32,7 +32,7 @@ def write_rmod(formulation: Formulation) -> str:
     return text
 
 
-class _Namespace:
+class Namespace:
     def __init__(self, reserved: Collection[str] = ()) -> None:
         self.taken = set(reserved)
         self._counts: Counter[str] = Counter()
@@ -58,7 +58,7 @@ class _Writer:
         self.roots += [side for c in formulation.constraints for link in c.links for side in (link.left, link.right)]
         self.roots += [report.node for report in formulation.reports]
         self.nodes = ex.walk(self.roots)
-        self.namespace = _Namespace({*FUNCTION_NAMES, "im", "inf"})
+        self.namespace = Namespace({*FUNCTION_NAMES, "im", "inf"})
         self.names = {variable.node: self.namespace.spell(variable.name) for variable in formulation.variables}
         users_names = {node: name for name, node in {**formulation.definitions, **formulation.parameters}.items()}
         self.wanted = {
@@ -67,7 +67,7 @@ class _Writer:
             if node not in self.names and node.op.name != "number" and (name := node.name or users_names.get(node))
         }
         # Reports have names of their own, but a variable's name is the variable's.
-        reports = _Namespace(self.names.values())
+        reports = Namespace(self.names.values())
         self.report_names = [reports.spell(report.name) for report in formulation.reports]
         self.namespace.taken |= reports.taken
         self.printer = Printer(self.names, self.namespace.taken)
@@ -81,7 +81,7 @@ class _Writer:
             yield f"{'maximize' if objective.maximize else 'minimize'} {self.printer.member(objective.node).text}"
         if self.model.constraints:
             yield "subject to"
-        labels = _Namespace()
+        labels = Namespace()
         for constraint in self.model.constraints:
             chains = _chains(constraint)
             for number, links in enumerate(chains, 1):
