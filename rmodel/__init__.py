@@ -10,6 +10,8 @@ Names load on first use, so importing this package costs nothing. Type checkers 
 from importlib import import_module as _import_module
 from typing import Any as _Any
 
+__version__ = "0.1.0"
+
 _HOMES = {
     "rmodel.api.model": ("Model", "load", "parse"),
     "rmodel.api.comparison": ("Comparison",),
@@ -43,8 +45,6 @@ def _functions() -> dict[str, _Any]:
 def _find(name: str) -> _Any:
     if name in _HOME_OF:
         return getattr(_import_module(_HOME_OF[name]), name)
-    if name == "__version__":
-        return _import_module("importlib.metadata").version("rmodel")
     if name == "__all__":
         return [*_HOME_OF, *_manifold_names(), *_functions()]
     # `from rmodel import solvers` asks here before it imports, and must not set off other imports.

@@ -3,16 +3,31 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from rmodel.data import coerce, read_argument, read_bundle
+from rmodel.data.choices import listing
 from rmodel.errors import DataError, OptionError
 
 FilePath: TypeAlias = "str | os.PathLike[str]"
-DataLike: TypeAlias = "Mapping[str, Any] | FilePath | Inputs | None"
+DataLike: TypeAlias = "Mapping[Any, Any] | FilePath | Inputs | None"
+
+
+def is_bundle(path: FilePath) -> bool:
+    """Whether the file is of a kind that names its arrays."""
+    return Path(path).suffix.lower() in (".npz", ".mat", ".json")
+
+
+def by_name(given: Mapping[Any, Any], keyword: str) -> dict[str, Any]:
+    """A variable or parameter of the builder stands for its name."""
+    named = {getattr(key, "name", key): value for key, value in given.items()}
+    if not all(isinstance(name, str) for name in named):
+        raise DataError(f"the keys of {keyword} must be names", f'Write {keyword}={{"x": x}}.')
+    return named
 
 
 @dataclass(frozen=True)
@@ -21,34 +36,39 @@ class Inputs:
     optional: frozenset[str] = frozenset()
     """The names that came in a bundle, which may hold more than the model needs."""
     notes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    files: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Each file that was read, with the names in it if it is a bundle."""
 
     @classmethod
     def of(cls, data: DataLike) -> Inputs:
         if isinstance(data, Inputs):
             return data
+        inputs = cls()
         if data is None:
-            return cls()
-        if isinstance(data, str | os.PathLike):
-            return cls().with_bundle(data)
+            return inputs
+        if isinstance(data, str | os.PathLike) and is_bundle(data):
+            return inputs.with_bundle(data)
         if not isinstance(data, Mapping):
-            raise DataError(f"data cannot be a {type(data).__name__}", 'Give each value its name: data={"X": X}.')
-        values, notes = {}, {}
-        for name, value in data.items():
-            if not isinstance(name, str):
-                raise DataError("the keys of data must be names", 'Write data={"X": X}.')
-            remarks: list[str] = []
-            if isinstance(value, str | os.PathLike):
-                loaded = read_argument(os.fspath(value), name=name)
-                value, remarks = loaded.value, list(loaded.notes)
-            values[name] = coerce(name, value, remarks)
-            notes[name] = tuple(remarks)
-        return cls(values, frozenset(), notes)
+            raise DataError(
+                f"data cannot be {repr(data) if isinstance(data, str) else f'of type {type(data).__name__}'}",
+                'Give each value its name, as in data={"X": X}, or give a .npz, .mat or .json file.',
+            )
+        for name, value in by_name(data, "data").items():
+            is_file = isinstance(value, str | os.PathLike)
+            inputs = inputs.with_file(name, os.fspath(value)) if is_file else inputs.with_value(name, value)
+        return inputs
 
-    def with_value(self, name: str, value: Any, notes: Iterable[str] = ()) -> Inputs:
+    def with_value(self, name: str, value: Any, notes: Collection[str] = ()) -> Inputs:
         if name in self.values and name not in self.optional:
             raise OptionError(f"{name} is given twice", "Keep one of its values.")
-        values = {**self.values, name: coerce(name, value)}
-        return Inputs(values, self.optional - {name}, {**self.notes, name: tuple(notes)})
+        remarks = list(notes)
+        values = {**self.values, name: coerce(name, value, remarks)}
+        return Inputs(values, self.optional - {name}, {**self.notes, name: tuple(remarks)}, self.files)
+
+    def with_file(self, name: str, argument: str) -> Inputs:
+        """`argument` is a path, with any choice of columns or sheet after it."""
+        loaded = read_argument(argument, name=name)
+        return replace(self.with_value(name, loaded.value, loaded.notes), files={**self.files, argument: ()})
 
     def with_bundle(self, path: FilePath) -> Inputs:
         bundle = read_bundle(path)
@@ -62,17 +82,22 @@ class Inputs:
             {**self.values, **{name: loaded.value for name, loaded in new.items()}},
             self.optional | new.keys(),
             {**self.notes, **{name: tuple(loaded.notes) for name, loaded in new.items()}},
+            {**self.files, os.fspath(path): tuple(bundle)},
         )
 
     def copied(self) -> Inputs:
         """For a use that outlives the call, during which the caller's arrays could change."""
         return replace(self, values=deepcopy(self.values))
 
-    def notes_for(self, used: Container[str]) -> list[str]:
-        """How the data that the model used was read, and what it left aside."""
+    def account(self, used: Collection[str]) -> list[str]:
+        """Notes on how the data that the model used was read, and what it left aside. An idle bundle is refused."""
+        for file, names in self.files.items():
+            if names and not any(name in used for name in names):
+                raise DataError(
+                    f"{file} holds {listing(names)}, and the model uses no such name",
+                    f"Say which name an array is for: --data NAME={file}:name={names[0]}.",
+                )
         notes = [note for name, read in self.notes.items() if name in used for note in read]
         if unused := sorted(name for name in self.optional if name not in used):
-            notes.append(
-                f"The model does not use {', '.join(unused[:8])}{', ...' * (len(unused) > 8)} from the data file."
-            )
+            notes.append(f"The model does not use {listing(unused)} from the data file.")
         return notes

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rmodel.api.destination import check_output, loaded_files
 from rmodel.api.inputs import DataLike, FilePath, Inputs
 from rmodel.api.pipeline import UserCallback, memory_guard, solve_formulation
 from rmodel.api.settings import Settings
@@ -43,6 +44,11 @@ def parse(text: str, *, name: str = "<model>") -> Model:
         raise ModelError("parse takes the text of a model", "For a file, use rm.load.")
     with memory_guard():
         return Model._of_source(parse_text(text, file=name, folder=Path.cwd()), began)
+
+
+def files_read(model: Model, inputs: Inputs, initial: Initial) -> list[FilePath]:
+    """The files of data and starts that a solve reads."""
+    return [*(loaded_files(model._source) if model._source else ()), *inputs.files, *initial.files]
 
 
 class Model:
@@ -115,6 +121,8 @@ class Model:
         max_iterations: int | None = None,
         certify: bool = False,
         callback: UserCallback | None = None,
+        verbose: bool = False,
+        output: FilePath | None = None,
         plot: FilePath | None = None,
         report: FilePath | None = None,
         **unknown: Any,
@@ -122,8 +130,9 @@ class Model:
         """Solve the model. The keywords mirror the flags of `rmodel solve`.
 
         `data` maps names to arrays, numbers or files. `init` maps variables to their starts, or is an earlier result.
-        `callback` gets each outer `Iterate`, and stops the run by returning true. Bad input raises a `ModelError`; a
-        run that does not converge, is interrupted or runs out of time returns its best point.
+        `callback` gets each outer `Iterate`, and stops the run by returning True. `verbose` prints them and a summary.
+        Bad input raises a `ModelError`; a run that does not converge, is interrupted or runs out of time returns its
+        best point.
         """
         began = time.perf_counter() - self._parse_seconds
         settings = Settings.from_keywords(
@@ -132,11 +141,22 @@ class Model:
             | {"time_limit": time_limit, "max_iterations": max_iterations, "recognize_manifolds": recognize_manifolds}
             | unknown
         )
-        outputs = None if plot is None and report is None else view("outputs").Outputs(plot, report)
+        outputs = view("outputs").Outputs(plot, report, output) if {plot, report, output} != {None} else None
         with memory_guard():
-            result = solve_formulation(self.formulation(data), settings, Initial.of(init), callback, began)
+            inputs, initial = Inputs.of(data), Initial.of(init)
+            if output is not None:
+                check_output(output, files_read(self, inputs, initial))
+            callback = view("terminal_progress").logging(callback) if verbose else callback
+            formulation = self.formulation(inputs)
+            result = solve_formulation(formulation, settings, initial, callback, began)
+        if self._source is None and inputs.values:
+            from rmodel.api.builder.evaluation import DATA_OF
+
+            DATA_OF[result] = {name: node.value for name, node in formulation.parameters.items()}
+        if verbose:
+            print(view("terminal").full_account(result))
         if outputs:
-            outputs.write_or_warn(self, data, result)
+            outputs.write_or_warn(self, inputs, result)
         return result
 
     def compare(
@@ -176,7 +196,7 @@ class Model:
                 formulation = self._built.formulation(inputs)
             else:
                 formulation = bind(self._source, inputs.values, optional=inputs.optional)
-        return replace(formulation, notes=(*inputs.notes_for(formulation.parameters), *formulation.notes))
+        return replace(formulation, notes=(*inputs.account(formulation.parameters), *formulation.notes))
 
     def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
         return view("notebook").model_bundle(self)

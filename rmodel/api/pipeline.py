@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from rmodel import solvers
 from rmodel.api.iterate import Iterate
 from rmodel.api.settings import Settings
@@ -97,7 +99,13 @@ def _relay(callback: UserCallback, compiled: CompiledModel, sign: float) -> Call
         raise OptionError(f"callback cannot be {callback!r}", "Give a function of one argument, such as print.")
 
     def relayed(progress: Progress, value: Vector) -> bool:
-        return bool(callback(Iterate(**_history_row(progress, sign), _unpack=lambda: compiled.variables(value.copy()))))
+        iterate = Iterate(**_history_row(progress, sign), _unpack=lambda: compiled.variables(value.copy()))
+        try:
+            answer = callback(iterate)
+        except StopIteration:
+            return True
+        # A lambda that writes or plots returns something too, and means no stop by it.
+        return answer is True or answer is np.True_
 
     return relayed
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from numbers import Integral
 from typing import Any
 
-from rmodel.errors import OptionError
+import numpy as np
+
+from rmodel.errors import OptionError, did_you_mean
 from rmodel.solvers.options import Options, choose
 
 _SOLVER_KEYWORDS = tuple(option.name for option in fields(Options) if option.name != "callback")
@@ -28,8 +31,8 @@ _SYNONYMS = {
     "n_jobs": "jobs",
     "random_state": "seed",
     "set": "data",
-    "verbose": "callback",
-    "verbosity": "callback",
+    "quiet": "verbose",
+    "disp": "verbose",
 }
 
 
@@ -44,7 +47,7 @@ class Settings:
         for name, value in keywords.items():
             if name not in KEYWORDS:
                 raise OptionError(f"solve has no keyword {name!r}", _keyword_remedy(name))
-            if name in ("certify", "recognize_manifolds") and value not in (True, False):
+            if name in ("certify", "recognize_manifolds") and not isinstance(value, Integral | np.bool_):
                 raise OptionError(f"{name} cannot be {value!r}", "Give True or False.")
         given = {name: value for name, value in keywords.items() if value is not None}
         return cls(
@@ -54,18 +57,10 @@ class Settings:
         )
 
 
-def did_you_mean(name: str, known: Iterable[str]) -> str | None:
-    from difflib import get_close_matches
-
-    by_lower_case = {candidate.lower(): candidate for candidate in known}
-    close = get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.7)
-    return f"Did you mean {by_lower_case[close[0]]}?" if close else None
-
-
 def _keyword_remedy(name: str) -> str:
     if name in _SYNONYMS:
         return f"Did you mean {_SYNONYMS[name]}?"
-    known = ("data", "init", "callback", *KEYWORDS)
+    known = ("data", "init", "callback", "verbose", "output", "plot", "report", *KEYWORDS)
     return did_you_mean(name, known) or (
         f"If it is data, write data={{{name!r}: ...}}. The keywords are {', '.join(known)}."
     )

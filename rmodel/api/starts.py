@@ -9,12 +9,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rmodel.api.inputs import FilePath
-from rmodel.api.settings import did_you_mean
+from rmodel.api.inputs import FilePath, by_name
 from rmodel.arrays import Array
 from rmodel.compiler import CompiledModel
 from rmodel.data import coerce, read_argument, read_bundle, read_result
-from rmodel.errors import DataError
+from rmodel.errors import DataError, did_you_mean
 from rmodel.formulation import Formulation
 from rmodel.result import Result
 from rmodel.solvers.outcome import Start
@@ -30,6 +29,7 @@ class Initial:
     earlier: Result | None = None
     unnamed: Any = None
     """A bare array, which suits a model with one variable."""
+    files: tuple[FilePath, ...] = ()
 
     @classmethod
     def of(cls, init: InitLike) -> Initial:
@@ -40,13 +40,14 @@ class Initial:
         if isinstance(init, Result):
             return cls(earlier=init)
         if isinstance(init, str | os.PathLike):
-            return cls._from_file(init)
+            return replace(cls._from_file(init), files=(init,))
         if not isinstance(init, Mapping):
             return cls(unnamed=dense_start("the variable", init))
-        named = {getattr(key, "name", key): value for key, value in init.items()}
-        if not all(isinstance(name, str) for name in named):
-            raise DataError("the keys of init must be the names of variables", 'Write init={"x": x0}.')
-        return cls({name: _value(name, value) for name, value in named.items()})
+        if isinstance(init.get("variables"), Mapping):
+            return cls(earlier=Result.from_dict(init))
+        named = by_name(init, "init")
+        files = tuple(value for value in named.values() if isinstance(value, str | os.PathLike))
+        return cls({name: _value(name, value) for name, value in named.items()}, files=files)
 
     @classmethod
     def _from_file(cls, path: FilePath) -> Initial:
@@ -59,7 +60,7 @@ class Initial:
                 raise not_a_result from None
 
     def updated(self, other: Initial) -> Initial:
-        return replace(self, values={**self.values, **other.values})
+        return replace(self, values={**self.values, **other.values}, files=(*self.files, *other.files))
 
     def start(self, formulation: Formulation, compiled: CompiledModel) -> tuple[Start, list[str]]:
         """The solvers' start, and notes on how it was made."""
@@ -79,8 +80,8 @@ class Initial:
         whole = len(kept) == len(names) and not values
         usable = whole and self.earlier.status not in (Status.INFEASIBLE, Status.UNBOUNDED)
         multipliers = _matching_multipliers(self.earlier, formulation) if usable else {}
-        start, notes = compiled.start({**kept, **values}, multipliers or None)
-        if multipliers and len(multipliers) == len(formulation.constraints):
+        start, notes = compiled.start({**kept, **values}, multipliers if usable else None)
+        if usable and len(multipliers) == len(formulation.constraints):
             penalties = [row["penalty"] for row in self.earlier.history if row.get("penalty")]
             start = replace(start, penalty=penalties[-1] if penalties else None)
         taken = ", ".join(name for name in kept if name not in values) + (" and the multipliers" if multipliers else "")

@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
 
 from rmodel.cli import streams
 from rmodel.cli.exits import Exit
+from rmodel.cli.signals import gentle_interrupts
 from rmodel.errors import ModelError
+
+_YOUNG_OBJECTS = 20_000
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit with its status."""
     streams.prepare()
-    sys.exit(run(arguments))
+    # Imports make many objects and no garbage. Looking for it then, and again at exit, is a tenth of a short run.
+    gc.set_threshold(_YOUNG_OBJECTS)
+    with gentle_interrupts():
+        status = run(arguments)
+    gc.freeze()
+    sys.exit(status)
 
 
 def run(arguments: Sequence[str] | None = None) -> int:

@@ -1,16 +1,13 @@
 """`rmodel examples`."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from rmodel.cli import streams
-from rmodel.errors import OptionError
+from rmodel.errors import OptionError, did_you_mean
 from rmodel.resources import shipped_folder
-
-_LOADED_FILE = re.compile(r"""\bload\(\s*["']([^"']+)["']""")
 
 
 def examples(
@@ -27,8 +24,6 @@ def examples(
         return
     stem = name.removesuffix(".rmod").replace("-", "_").lower()
     if stem not in gallery:
-        from rmodel.api.settings import did_you_mean
-
         raise OptionError(f"the gallery has no model {name}", did_you_mean(stem, gallery) or "Run `rmodel examples`.")
     copied = _copy(gallery[stem], Path(to), force)
     streams.show("\n".join([*(f"Copied {path}" for path in copied), f"Solve it with: rmodel solve {copied[0]}"]))
@@ -39,7 +34,10 @@ def _title(model: Path) -> str:
 
 
 def _copy(model: Path, folder: Path, force: bool) -> list[Path]:
-    data = [model.parent / file for file in _LOADED_FILE.findall(model.read_text(encoding="utf-8"))]
+    from rmodel.api.destination import loaded_files
+    from rmodel.language import parse_file
+
+    data = loaded_files(parse_file(model))
     contents = {folder / source.relative_to(model.parent): source.read_bytes() for source in (model, *data)}
     try:
         for target, content in contents.items():

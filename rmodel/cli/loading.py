@@ -3,27 +3,33 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 import sys
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
-from rmodel.api.inputs import Inputs
+from rmodel.api.inputs import Inputs, is_bundle
 from rmodel.api.model import Model, load, parse
 from rmodel.api.starts import Initial
-from rmodel.data import read_argument
+from rmodel.data.results import is_result_table
+from rmodel.data.text import decode, naming
 from rmodel.errors import ModelError, OptionError
 from rmodel.language import parse_constant
 
 _ASSIGNMENT = re.compile(r"\s*(?P<name>[^\W\d]\w*)\s*=(?P<value>.*)", re.DOTALL)
-_BUNDLES = (".npz", ".mat", ".json")
+_STATEMENT = re.compile(r"\bvar\s.*(\sin\s|∈)", re.DOTALL)
+_LITERAL = re.compile(r"\s*([-+]?[\d.]+([eE][-+]?\d+)?|\[.*\])\s*", re.DOTALL)
 
 
 def load_model(argument: str) -> Model:
     if argument == "-":
-        return parse(sys.stdin.buffer.read().decode("utf-8-sig", errors="replace"), name="<stdin>")
-    if not Path(argument).suffix and argument.isidentifier() and not Path(argument).exists():
+        with naming("<stdin>"):
+            text = decode(sys.stdin.buffer.read())
+        return parse(text, name="<stdin>")
+    if _STATEMENT.search(argument) and not argument.endswith(".rmod") and not os.path.exists(argument):
+        return parse(argument)
+    if argument.isidentifier() and not os.path.exists(argument):
         raise OptionError(
             f"there is no model file {argument}",
             f"Give the file's whole name, such as {argument}.rmod. `rmodel examples` lists models to copy.",
@@ -36,10 +42,11 @@ def load_inputs(data: Iterable[str] | None, settings: Iterable[str] | None) -> I
     inputs = Inputs()
     for argument in data or ():
         name, file = _named_file(argument)
+        if name is not None and _is_literal(file):
+            raise OptionError(f"--data {name} takes a file, not a value", f"Write --set {name}={file}.")
         if name is not None:
-            loaded = read_argument(file, name=name)
-            inputs = inputs.with_value(name, loaded.value, loaded.notes)
-        elif Path(file).suffix.lower() in _BUNDLES:
+            inputs = inputs.with_file(name, file)
+        elif is_bundle(file):
             inputs = inputs.with_bundle(file)
         else:
             raise OptionError(
@@ -54,15 +61,15 @@ def load_inputs(data: Iterable[str] | None, settings: Iterable[str] | None) -> I
 
 def load_initial(arguments: Iterable[str] | None) -> Initial:
     """The values of `--init`. A variable given by name replaces that of a saved result."""
-    named: dict[str, str] = {}
+    named: dict[str, Any] = {}
     results: list[str] = []
     for argument in arguments or ():
         name, file = _named_file(argument)
         if name in named:
             raise OptionError(f"--init gives {name} twice", "Keep one of them.")
         if name is not None:
-            named[name] = file
-        elif Path(file).suffix.lower() in (*_BUNDLES, ".csv"):
+            named[name] = read_value(name, file, "--init") if _is_literal(file) else file
+        elif is_bundle(file) or (file.lower().endswith(".csv") and (is_result_table(file) or not os.path.exists(file))):
             results.append(file)
         else:
             raise OptionError(f"--init {argument} does not say which variable it is for", f"Write --init NAME={file}.")
@@ -75,10 +82,12 @@ def split_setting(argument: str) -> tuple[str, str]:
     match = _ASSIGNMENT.fullmatch(argument)
     if not match or not match["value"].strip():
         raise OptionError(f"cannot read --set {argument}", "Write a name and a value, with no spaces: --set k=3.")
+    if re.search(r",\s*\w+\s*=[^=]", match["value"]) and "(" not in match["value"]:
+        raise OptionError(f"--set {argument} sets several names", "Repeat the flag: --set k=3 --set n=10.")
     return match["name"], match["value"].strip()
 
 
-def read_value(name: str, text: str) -> Any:
+def read_value(name: str, text: str, flag: str = "--set") -> Any:
     """A constant, written as in a model or as nested lists."""
     if re.match(r"\[\s*\[", text):
         try:
@@ -91,11 +100,17 @@ def read_value(name: str, text: str) -> Any:
             f"For a vector write '{name}=[{text}]'. A decimal needs a point. To try each value, use rmodel sweep.",
         )
     try:
-        return parse_constant(text, file=f"--set {name}")
+        return parse_constant(text, file=f"{flag} {name}")
     except ModelError as error:
         if re.search(r"\.[A-Za-z]{3,4}$", text):
             raise OptionError(f"--set {name} takes a value, not a file", f"Write --data {name}={text}.") from error
+        if text.isidentifier():
+            raise OptionError(f"--set {name}={text} is not a number", "Give one such as 3, 1e-4 or pi/2.") from error
         raise
+
+
+def _is_literal(text: str) -> bool:
+    return bool(_LITERAL.fullmatch(text)) and not os.path.exists(text)
 
 
 def _named_file(argument: str) -> tuple[str | None, str]:

@@ -1,12 +1,15 @@
 """The arguments and flags that commands share. Their values are checked where Python's keywords are."""
 
+from collections.abc import Container
 from typing import Annotated, Any
 
 import typer
 
 from rmodel.errors import OptionError
 
-ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or - for standard input.")]
+ModelFile = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model file, a model in quotes, or - for standard input.")
+]
 Data = Annotated[
     list[str] | None,
     typer.Option(
@@ -63,11 +66,11 @@ Plot = Annotated[str | None, typer.Option("--plot", metavar="FILE", help="Draw t
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress, notes or summary.")]
 
 
-def solver_keywords(context: typer.Context) -> dict[str, Any]:
-    """The command's flags that are also keywords of `Model.solve`, checked."""
+def solver_keywords(context: typer.Context, own: Container[str] = ()) -> dict[str, Any]:
+    """The command's flags that are also keywords of `Model.solve`, checked. Those in `own` mean more here."""
     from rmodel.api.settings import KEYWORDS, Settings
 
-    keywords = {name: value for name, value in context.params.items() if name in KEYWORDS}
+    keywords = {name: value for name, value in context.params.items() if name in KEYWORDS and name not in own}
     try:
         Settings.from_keywords(keywords)
     except OptionError as error:

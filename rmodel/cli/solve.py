@@ -1,6 +1,7 @@
 """`rmodel solve`."""
 
 import sys
+import time
 from typing import Annotated
 
 import typer
@@ -49,19 +50,32 @@ def solve(
 
     The exit status is 0 if it converged, 1 for any other result, 2 for bad input and 130 after Ctrl-C.
     """
+    from rmodel.api.destination import check_output
+    from rmodel.api.model import files_read
+    from rmodel.api.pipeline import memory_guard, solve_formulation
+    from rmodel.api.settings import Settings
     from rmodel.cli.loading import load_initial, load_inputs, load_model
     from rmodel.data import check_destination, write_result
     from rmodel.views.outputs import Outputs
     from rmodel.views.terminal import summary
-    from rmodel.views.terminal_progress import solve_progress
+    from rmodel.views.terminal_progress import live_line, solve_progress
 
-    keywords = options.solver_keywords(context)
+    settings = Settings.from_keywords(options.solver_keywords(context))
     if output is not None:
         check_destination(output)
     outputs = Outputs(plot, report)
-    with solve_progress(shown=not quiet and streams.is_terminal(sys.stderr)) as callback:
-        loaded, inputs = load_model(model), load_inputs(data, set_)
-        result = loaded.solve(inputs, init=load_initial(init), callback=callback, **keywords)
+    is_watched = not quiet and streams.is_terminal(sys.stderr)
+    began = time.perf_counter()
+    with live_line("reading", is_watched):
+        loaded, inputs, initial = load_model(model), load_inputs(data, set_), load_initial(init)
+        if output is not None:
+            check_output(output, files_read(loaded, inputs, initial))
+        formulation = loaded.formulation(inputs)
+    # How the input was read is worth knowing before a long solve, or one that fails.
+    if not quiet:
+        streams.tell_notes(dict.fromkeys(formulation.notes))
+    with solve_progress(is_watched, starts) as callback, memory_guard():
+        result = solve_formulation(formulation, settings, initial, callback, began)
 
     try:
         if output is not None:
@@ -69,7 +83,7 @@ def solve(
     finally:
         # A disk that has filled up meanwhile must not cost the answer.
         if not quiet:
-            streams.tell_notes(result.notes)
+            streams.tell_notes(note for note in result.notes if note not in formulation.notes)
         if json:
             streams.show(result.to_json())
         elif not quiet:

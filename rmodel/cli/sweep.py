@@ -10,7 +10,11 @@ Grid = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUES", help="Values to try: k=2,3,4 or k=2:8 or w=0:0.25:1. Repeatable."),
 ]
-Seeds = Annotated[str, typer.Option("--seed", "--seeds", metavar="SEEDS", help="Seeds to try: 0,1,2 or 0:9.")]
+Seed = Annotated[str | None, typer.Option("--seed", metavar="VALUES", help="Seeds to try: 0,1,2 or 0:9. [default: 0]")]
+Seeds = Annotated[str | None, typer.Option("--seeds", metavar="N", help="Try N seeds, from 0.")]
+Jobs = Annotated[
+    int | None, typer.Option("--jobs", "-j", metavar="N", help="Processes to use. [default: one for each core]")
+]
 Output = Annotated[
     str | None, typer.Option("--output", "-o", metavar="FILE", help="A .csv table, saved as the rows finish.")
 ]
@@ -20,9 +24,10 @@ def sweep(
     context: typer.Context,
     model: options.ModelFile,
     set_: Grid = None,
-    seeds: Seeds = "0",
+    seed: Seed = None,
+    seeds: Seeds = None,
     output: Output = None,
-    jobs: options.Jobs = 1,
+    jobs: Jobs = None,
     scheduler: options.Scheduler = None,
     data: options.Data = None,
     init: options.Init = None,
@@ -44,13 +49,19 @@ def sweep(
 
     Limits apply to each point. The exit status is 0 only if every point converged.
     """
+    from joblib import cpu_count
+
+    from rmodel.api.destination import check_output
+    from rmodel.api.model import files_read
     from rmodel.cli.loading import load_initial, load_inputs, load_model
-    from rmodel.cli.sweep_grid import grid
+    from rmodel.cli.sweep_grid import grid, seed_list
     from rmodel.cli.sweep_run import SweepTask, run_sweep
     from rmodel.cli.sweep_table import SweepTable
 
-    keywords = options.solver_keywords(context) | {"jobs": 1, "scheduler": None}
-    points = grid(set_ or (), seeds)
+    keywords = options.solver_keywords(context, own=["seed"]) | {"jobs": 1, "scheduler": None}
+    points = grid(set_ or (), seed_list(seed, seeds))
     table = SweepTable(output)
     task = SweepTask(load_model(model), load_inputs(data, None), load_initial(init), keywords)
-    raise typer.Exit(run_sweep(task, points, table, jobs, scheduler, as_json=json, quiet=quiet))
+    if output is not None:
+        check_output(output, files_read(task.model, task.inputs, task.initial))
+    raise typer.Exit(run_sweep(task, points, table, jobs or cpu_count(), scheduler, as_json=json, quiet=quiet))

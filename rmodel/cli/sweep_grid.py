@@ -28,7 +28,21 @@ class GridPoint:
     seed: int
 
 
-def grid(settings: Iterable[str], seeds: str) -> list[GridPoint]:
+def seed_list(seed: str | None, seeds: str | None) -> list[int]:
+    """Both flags take a list or a range. A lone number is the seed for `--seed`, and a count for `--seeds`."""
+    if seed is not None and seeds is not None:
+        raise OptionError("--seed and --seeds are both given", "Keep one of them.")
+    flag, text = ("--seeds", seeds) if seeds is not None else ("--seed", "0" if seed is None else seed)
+    items = _items(flag, text)
+    if not all(item.isdecimal() and len(item) < 40 for item in items) or (flag == "--seeds" and not text.strip("0 ")):
+        raise OptionError(f"{flag} cannot be {text}", "Give a count, --seeds 5, or the seeds: --seed 0,1,2 or 0:9.")
+    if flag == "--seeds" and text.strip().isdecimal():
+        _check_size(int(text))
+        return list(range(int(text)))
+    return list(map(int, items))
+
+
+def grid(settings: Iterable[str], seeds: list[int]) -> list[GridPoint]:
     """Every combination of the values, with the last name and then the seed varying fastest."""
     axes: dict[str, list[tuple[Any, Any]]] = {}
     for argument in settings:
@@ -37,18 +51,15 @@ def grid(settings: Iterable[str], seeds: str) -> list[GridPoint]:
             raise OptionError(f"{name} is given twice", f"List its values together: --set {name}=1,2,3.")
         values = [(item, read_value(name, item)) for item in _items(f"--set {name}", text)]
         axes[name] = [(_label(item, value), value) for item, value in values]
-    seed_items = _items("--seed", seeds)
-    if not all(item.isdecimal() for item in seed_items):
-        raise OptionError(f"--seed cannot be {seeds}", "Give whole numbers, 0 or more: 0,1,2 or 0:9.")
-    _check_size(math.prod(map(len, axes.values())) * len(seed_items))
+    _check_size(math.prod(map(len, axes.values())) * len(seeds))
     return [
         GridPoint(
             index,
             {name: label for name, (label, _) in zip(axes, chosen, strict=True)},
             {name: value for name, (_, value) in zip(axes, chosen, strict=True)},
-            int(seed),
+            seed,
         )
-        for index, (chosen, seed) in enumerate(itertools.product(itertools.product(*axes.values()), seed_items))
+        for index, (chosen, seed) in enumerate(itertools.product(itertools.product(*axes.values()), seeds))
     ]
 
 

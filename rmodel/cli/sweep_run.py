@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import signal
 import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,7 +24,7 @@ from rmodel.views.terminal_text import counted
 _MOST_ERRORS_SHOWN = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SweepTask:
     model: Model
     inputs: Inputs
@@ -62,7 +58,6 @@ def run_sweep(
     shown = not quiet and streams.is_terminal(sys.stderr)
     try:
         with (
-            _termination_as_interrupt(),
             live_line(f"0 of {len(points)} points", shown) as update,
             memory_guard(),
             unordered_map(task, points, min(jobs, len(points)), scheduler) as rows,
@@ -80,6 +75,8 @@ def run_sweep(
     errors = [row.error for row in table.rows if row.error]
     if len(errors) == len(points):
         raise errors[0]
+    if not quiet:
+        streams.tell_notes(table.shared_notes)
     if as_json:
         streams.show(table.to_json())
     elif not quiet and len(table):
@@ -102,16 +99,3 @@ def _tell_errors(table: SweepTable) -> None:
     for error, point in list(first_places.items())[:_MOST_ERRORS_SHOWN]:
         place = ", ".join(f"{name}={label}" for name, label in {**point.labels, "seed": point.seed}.items())
         streams.tell(f"error at {place}: {error}")
-
-
-@contextmanager
-def _termination_as_interrupt() -> Iterator[None]:
-    """Batch systems end a job with SIGTERM, which would otherwise leave the workers running."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, earlier)

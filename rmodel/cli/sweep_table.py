@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,6 +39,7 @@ class Row:
     point: GridPoint
     figures: dict[str, Any]
     reports: dict[str, float] = field(default_factory=dict)
+    notes: Sequence[str] = ()
     error: ModelError | None = None
 
     @classmethod
@@ -46,7 +48,7 @@ class Row:
         if result.certificate:
             figures |= {name: result.certificate[name] for name in ("licq", "second_order")}
         reports = {name: float(v) for name, v in result.reports.items() if np.ndim(v) == 0 and np.isrealobj(v)}
-        return cls(point, figures, reports)
+        return cls(point, figures, reports, result.notes)
 
     @classmethod
     def failed(cls, point: GridPoint, error: ModelError) -> Row:
@@ -75,6 +77,12 @@ class SweepTable:
     @property
     def rows(self) -> list[Row]:
         return [self._rows[index] for index in sorted(self._rows)]
+
+    @property
+    def shared_notes(self) -> list[str]:
+        """Those of every solved point, such as how the files were read."""
+        lists = [row.notes for row in self.rows if row.error is None]
+        return [note for note in lists[0] if all(note in others for others in lists)] if lists else []
 
     def add(self, row: Row) -> None:
         self._rows[row.point.index] = row

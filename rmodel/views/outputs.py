@@ -1,13 +1,13 @@
-"""The plot and the report that a solve was asked for. Checking them does not load matplotlib."""
+"""The files that a solve was asked for. Checking them does not load matplotlib."""
 
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 from rmodel.api.inputs import DataLike, FilePath
 from rmodel.api.model import Model
-from rmodel.data import atomic_write, check_destination
+from rmodel.data import RESULT_SUFFIXES, atomic_write, check_destination, write_result
 from rmodel.errors import OptionError
 from rmodel.result import Result
 
@@ -21,13 +21,16 @@ class Outputs:
 
     plot: FilePath | None = None
     report: FilePath | None = None
+    output: FilePath | None = None
 
     def __post_init__(self) -> None:
-        for path, suffixes in ((self.plot, PLOT_SUFFIXES), (self.report, _REPORT_SUFFIXES)):
+        for path, suffixes in zip(astuple(self), (PLOT_SUFFIXES, _REPORT_SUFFIXES, RESULT_SUFFIXES), strict=True):
             if path is not None:
                 check_destination(path, suffixes)
 
     def write(self, model: Model, data: DataLike, result: Result) -> None:
+        if self.output is not None:
+            write_result(result, self.output)
         if self.plot is not None:
             result.plot(self.plot)
         if self.report is not None:

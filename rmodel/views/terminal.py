@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+from rmodel.errors import printable
 from rmodel.result import Result
 from rmodel.status import Status, StopReason
 from rmodel.views.terminal_text import array_lines, counted, duration, number, residual, table
 
 _MOST_NAMES = 12
 _MOST_OPTIMA = 6
+_WIDTH = 79
 
 _VERDICTS = {
     Status.CONVERGED: "the point satisfies the first-order optimality conditions",
@@ -41,10 +44,15 @@ def summary(result: Result) -> str:
         table(figures(result), indent="  "),
         _values("Variables", result.variables),
         _values("Reports", result.reports),
+        _values("Multipliers", result.multipliers if result.status == Status.CONVERGED else {}),
         _optima(result),
         _certificate(result.certificate),
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def full_account(result: Result) -> str:
+    return printable("".join(f"note: {note}\n" for note in result.notes) + summary(result))
 
 
 def verdict(result: Result) -> str:
@@ -94,4 +102,4 @@ def _certificate(certificate: Mapping[str, Any] | None) -> list[str]:
     licq = {True: "holds", False: "fails"}.get(certificate["licq"], "unknown")
     words = certificate.get("verdict") or _SECOND_ORDER[certificate["second_order"]]
     figures = table([("LICQ", licq), ("second order", certificate["second_order"])], indent="  ")
-    return ["Certificate", *figures, f"  {words}"]
+    return ["Certificate", *figures, *textwrap.wrap(words, _WIDTH, initial_indent="  ", subsequent_indent="  ")]

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rmodel.api.iterate import Iterate
+from rmodel.api.pipeline import UserCallback
 from rmodel.errors import printable
 from rmodel.views.terminal_text import duration, number, residual
 
@@ -32,10 +33,20 @@ def live_line(text: str, shown: bool) -> Iterator[Callable[[str], None]]:
 
 
 @contextmanager
-def solve_progress(shown: bool) -> Iterator[Callable[[Iterate], None] | None]:
+def solve_progress(shown: bool, starts: int) -> Iterator[Callable[[Iterate], None] | None]:
     """Yields the callback for `Model.solve`."""
-    with live_line("reading and compiling", shown) as update:
+    with live_line("compiling", shown) as update:
         yield (lambda iterate: update(_describe(iterate))) if shown else None
+
+
+def logging(callback: UserCallback | None) -> UserCallback:
+    """The callback, after a line is printed for each iterate."""
+
+    def log(iterate: Iterate) -> object:
+        print(_describe(iterate), flush=True)
+        return callback and callback(iterate)
+
+    return log
 
 
 def _describe(iterate: Iterate) -> str:

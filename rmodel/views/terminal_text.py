@@ -15,6 +15,7 @@ _MOST_ROWS = 8
 _MOST_COLUMNS = 6
 _MOST_LISTED = 10
 _MOST_LABELS = 10
+_ROUNDING = 1e-14
 
 
 def number(value: Any, digits: int = 6) -> str:
@@ -67,6 +68,7 @@ def array_lines(value: Any) -> list[str]:
     array = np.asarray(value)
     if array.ndim == 0:
         return [number(array.item(), 8)]
+    array = _without_rounding_error(array)
     if array.size == 0 or (array.ndim == 1 and array.size <= _MOST_LISTED // (1 + np.iscomplexobj(array))):
         return ["[" + ", ".join(map(number, array)) + "]"]
     if array.ndim == 1 and array.size <= _MOST_ROWS:
@@ -74,6 +76,14 @@ def array_lines(value: Any) -> list[str]:
     if array.ndim == 2 and len(array) <= _MOST_ROWS and array.shape[1] <= _MOST_COLUMNS // (1 + np.iscomplexobj(array)):
         return table(([number(entry) for entry in row] for row in array), ">" * array.shape[1])
     return [f"{shape_text(array.shape)}, {_spread(array)}"]
+
+
+def _without_rounding_error(array: Array) -> Array:
+    if array.dtype.kind not in "fc":
+        return array
+    noise = _ROUNDING * np.abs(array[np.isfinite(array)]).max(initial=0.0)
+    real, imag = (np.where(np.abs(part) < noise, 0.0, part) for part in (array.real, array.imag))
+    return real + 1j * imag if np.iscomplexobj(array) else real
 
 
 def _spread(array: Array) -> str:

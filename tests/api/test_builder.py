@@ -1,4 +1,6 @@
 import ast
+import math
+import pickle
 from pathlib import Path
 
 import autograd.numpy as anp
@@ -125,6 +127,29 @@ def test_parameters_can_be_replaced():
             model.solve(data)
 
 
+def test_an_expression_is_evaluated_with_the_data_of_its_solve():
+    model = rm.Model()
+    x, M, shift = model.var("x", rm.R(4)), model.param("M", shape=(4, 4)), model.param("shift", 1)
+    residual = M @ x - shift
+    model.minimize(rm.sumsq(residual))
+    result = model.solve({M: scipy.sparse.csr_array(S), shift: 5})
+    np.testing.assert_allclose(residual.evaluate(result), 0, atol=1e-6)
+    np.testing.assert_allclose(residual.evaluate({x: A[0], "M": A}), A @ A[0] - 1)
+    for values, message in [({x: A[0]}, "value of M"), ({M: A}, "value of x"), ({x: A, M: A}, "wrong shape")]:
+        with pytest.raises(rm.DataError, match=message):
+            residual.evaluate(values)
+
+
+def test_a_pickled_model_still_needs_its_data():
+    model = rm.Model()
+    x, b = model.var("x", rm.R(4)), model.param("b", shape=4)
+    model.minimize(sum((x[i % 4] - b[i % 4]) ** 2 * (1 + i) for i in range(300)))
+    copy = pickle.loads(pickle.dumps(model))
+    np.testing.assert_allclose(copy.solve({"b": A[0]})["x"], A[0], atol=1e-6)
+    with pytest.raises(rm.DataError, match="b has no value"):
+        copy.solve()
+
+
 def test_changing_an_array_later_changes_no_model():
     model = rm.Model()
     target, weights, start = np.zeros(200), scipy.sparse.eye_array(200, format="csr"), np.zeros(200)
@@ -153,8 +178,9 @@ def test_a_users_function():
     x = model.var("x", rm.Positive(3))
     model.minimize(residual(x, 2, target=np.array([1, 5, 14])) @ residual(x, 2, target=np.array([1, 5, 14])))
     np.testing.assert_allclose(model.solve(init={x: [2, 2, 2]})["x"], [1, 2, 3], atol=1e-4)
+    assert rm.function(anp.linalg.det)([[x[0], 1], [2, x[1]]]).evaluate({x: [3, 4, 0]}) == pytest.approx(10)
     assert residual(np.ones(2), 2, target=0).tolist() == [1, 2]
-    for unfit in (lambda x: np.exp(x).sum(), lambda x: 3.0, lambda x: (x, x)):
+    for unfit in (lambda x: math.exp(x[0]), lambda x: 3.0, lambda x: (x, x)):
         with pytest.raises(rm.ModelError, match=r"autograd\.numpy"):
             rm.function(unfit)(x)
 
@@ -208,6 +234,10 @@ def other_variable():
         (lambda m, x: m.minimize(1j * x[0]), "real"),
         (lambda m, x: m.minimize(lambda v: v), "rm.function"),
         (lambda m, x: m.subject_to(x > 0), "<=, >= or =="),
+        (lambda m, x: m.subject_to(all(x >= 0)), "all its entries"),
+        (lambda m, x: m.subject_to(np.all(x >= 0)), "all its entries"),
+        (lambda m, x: m.subject_to(rm.outer(x, x) >> 0), "rm.SPD"),
+        (lambda m, x: m.subject_to(x == np.ones((3, 1))), "ravel"),
         (lambda m, x: m.subject_to(True), "must compare"),
         (lambda m, x: m.subject_to(x >= 0, "nonneg"), "name="),
         (lambda m, x: m.subject_to(x >= np.ones(2)), "do not match"),

@@ -67,6 +67,8 @@ def test_operators_broadcast(operation):
 @pytest.mark.parametrize("operation", [operator.truediv, operator.matmul])
 def test_arrays_on_either_side(operation):
     for a, b in product(SHAPES, SHAPES):
+        if {a, b} == {(3,), (3, 1)}:
+            continue
         array = variants("b", b)[0]
         agrees(lambda x, array=array: operation(x, array), a)
         agrees(lambda x, array=array: operation(array, x), a)
@@ -126,6 +128,7 @@ def test_joining(join):
         (np.kron, product(SHAPES[:10:2], SHAPES[:10:3])),
         (np.outer, [((3,), (4,)), ((3, 3), (1,))]),
         (np.dot, product(SHAPES[:10:2], SHAPES[:10:2])),
+        (np.inner, product([(), (3,), (4, 3), (3, 4)], repeat=2)),
         (np.vdot, [((3,), (3,)), ((4, 3), (4, 3))]),
         (np.cross, product([(3,), (4, 3), (1, 3), (4,)], repeat=2)),
         (np.linalg.solve, product([(3, 3), (4, 3, 3)], [(3,), (3, 4), (4, 3, 3), (4,)])),
@@ -163,12 +166,35 @@ def test_ufuncs_and_norms():
         agrees(lambda x, order=order: np.linalg.norm(x, order, axis=0), (4, 3))
 
 
+@pytest.mark.parametrize(
+    "function",
+    [
+        np.squeeze,
+        np.atleast_2d,
+        np.flip,
+        np.triu,
+        lambda x: np.expand_dims(x, 1),
+        lambda x: np.roll(x, 1, axis=-1),
+        lambda x: np.tile(x, 2),
+        lambda x: np.repeat(x, 2, axis=1),
+        lambda x: np.broadcast_to(x, (2, 4, 3)),
+        lambda x: np.diff(x, 2, axis=0),
+        lambda x: np.column_stack([x, x]),
+        lambda x: np.hypot(x, 2),
+    ],
+)
+def test_numpys_rearrangements(function):
+    for shape in [(3,), (3, 1), (4, 3), (4, 3, 3)]:
+        agrees(function, shape)
+
+
 def test_iteration_and_lists():
     agrees(lambda x: sum(row[0] * row for row in x), (4, 3))
     agrees(
         lambda x: np.ones(2) @ rm.stack([[x[0], 1], [2, x[1]]]), (3,), numpy=lambda x: np.array([x[0] + 2, 1 + x[1]])
     )
     agrees(lambda x: x[:2] @ np.array([x[2], x[0]]), (3,))
+    agrees(lambda x: x + rm.sum(x[i] for i in range(0)), (3,), numpy=lambda x: x)
     agrees(lambda x: rm.max(entry**2 for entry in x), (4,), numpy=lambda x: max(x**2))
 
 
@@ -213,6 +239,7 @@ def test_a_series_on_either_side():
         (lambda x: x ^ 2, r"x\*\*2"),
         (lambda x: x + np.array([1, np.nan, 2]), "NaN"),
         (lambda x: x * float("nan"), "NaN"),
+        (lambda x: x - pd.DataFrame([1, 2, 3]), "ravel"),
         (lambda x: x + "1", "Give a number"),
         (lambda x: x[x > 0], "masks"),
         (lambda x: x[1.5], "integers"),

@@ -1,5 +1,6 @@
 import dataclasses
 import inspect
+import io
 import subprocess
 import sys
 import time
@@ -66,6 +67,8 @@ def test_keywords_mirror_the_options():
         ({"tol": -1}, "positive"),
         ({"callback": 3}, "function"),
         ({"data": Z}, "its name"),
+        ({"data": "ralm"}, "its name"),
+        ({"output": "nowhere/r.json"}, "no folder"),
         ({"init": {"X": [0, 0]}}, "Did you mean x"),
         ({"init": {"x": [0, np.nan]}}, "NaN"),
         ({"init": {"x": [0, 0, 0]}}, "x"),
@@ -122,6 +125,36 @@ def test_the_callback_sees_the_history_and_can_stop():
     assert seen[0]["v"] @ Z @ seen[0]["v"] == pytest.approx(seen[0].objective)
     stopped = rm.parse(EIGENVECTOR).solve({"Z": Z}, callback=lambda iterate: True)
     assert stopped.stop_reason == "interrupted"
+
+
+@pytest.mark.parametrize(
+    ("callback", "reason"),
+    [
+        (lambda iterate: iterate["x"][0] < np.inf, "interrupted"),
+        (lambda iterate: next(iter(())), "interrupted"),
+        (lambda iterate: io.StringIO().write("a line"), "tolerance"),
+        (lambda iterate: iterate["x"], "tolerance"),
+    ],
+)
+def test_only_a_deliberate_answer_stops_the_run(callback, reason):
+    assert rm.parse(PROJECTION).solve(callback=callback).stop_reason == reason
+
+
+def test_verbose_prints_the_iterates_and_the_summary(capsys):
+    seen = []
+    result = rm.parse(PROJECTION).solve(verbose=True, callback=seen.append)
+    out = capsys.readouterr().out
+    assert out.count(" stat. ") == len(seen) == len(result.history) and "\nconverged: " in out
+
+
+def test_output_saves_the_result_but_not_over_its_data(tmp_path):
+    model, table = rm.parse(EIGENVECTOR), tmp_path / "z.csv"
+    np.savetxt(table, Z, delimiter=",")
+    with pytest.raises(rm.OptionError, match="replace data"):
+        model.solve({"Z": table}, output=table)
+    result = model.solve({"Z": table}, output=tmp_path / "r.npz")
+    assert rm.read_result(tmp_path / "r.npz").objective == result.objective
+    assert model.solve({"Z": Z}, init=result.to_dict()).iterations == 0
 
 
 def test_an_interrupt_or_a_time_limit_returns_a_point():

@@ -3,8 +3,10 @@ import os
 import select
 import signal
 import sys
+import time
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import rmodel as rm
@@ -19,7 +21,13 @@ def test_the_summary(rmodel):
     ran = rmodel("solve", "m.rmod", "--tol", "1e-10", "--certify", "--starts", "2", "--set", "c=2")
     assert ran.status == 0 and ran.out.startswith("converged: ")
     lines = [line.split() for line in ran.out.splitlines()]
-    for line in (["x", "[0.5,", "1.5]"], ["total", "2"], ["0.5", "converged", "2"], ["second", "order", "sufficient"]):
+    for line in (
+        ["x", "[0.5,", "1.5]"],
+        ["cap", "1"],
+        ["total", "2"],
+        ["0.5", "converged", "2"],
+        ["second", "order", "sufficient"],
+    ):
         assert line in lines
 
 
@@ -27,7 +35,7 @@ def test_the_one_line_model_runs_as_typed(rmodel, folder):
     (folder / "k.rmod").write_text("var Y in Stiefel(n,k); minimize -trace(Y'DY); subject to Y >= 0; Y*Y'*e == e")
     points = np.array([[1.0, 0], [1.2, 0], [-1, 1], [-1, 1.2], [0, -1], [0, -1.2]])
     np.savetxt("gram.csv", points @ points.T, delimiter=",")
-    ran = rmodel("solve", "k.rmod", "--data", "D=gram.csv", "--set", "k=3", "--json")
+    ran = rmodel("solve", "k.rmod", "--data", "D=gram.csv", "--set", "k=3", "--starts", "8", "--json")
     assert ran.status == 0 and "note: " in ran.err
     assert np.sum(points**2) + json.loads(ran.out)["objective"] == pytest.approx(6 * 0.1**2, abs=1e-4)
 
@@ -50,7 +58,7 @@ def test_ways_to_give_data(rmodel, folder, arguments):
     assert json.loads(rmodel("solve", "m.rmod", "--json", *arguments).out)["objective"] == pytest.approx(18, abs=1e-4)
 
 
-@pytest.mark.parametrize("init", ["r.json", "r.npz", "r.mat", "r.csv", "x=r.json", "x=x.csv", "x.npz"])
+@pytest.mark.parametrize("init", ["r.json", "r.npz", "r.mat", "r.csv", "x=r.json", "x=x.csv", "x.npz", "x=[0, 1]"])
 def test_ways_to_give_a_start(rmodel, folder, init):
     (folder / "x.csv").write_text("0\n1\n")
     np.savez("x.npz", x=[0, 1])
@@ -75,6 +83,9 @@ def test_ways_to_give_a_start(rmodel, folder, init):
         (("m.rmod", "--set", "b=b.csv"), "--data b=b.csv"),
         (("m.rmod", "--set", "c=1", "--set", "c=2"), "twice"),
         (("m.rmod", "--set", "d=1"), "d"),
+        (("m.rmod", "--set", "c=one"), "not a number"),
+        (("m.rmod", "--set", "c=1,n=2"), "Repeat the flag"),
+        (("m.rmod", "--data", "c=3"), "--set c=3"),
         (("m.rmod", "--data", "b.csv"), "NAME=b.csv"),
         (("m.rmod", "--data", "b=missing.csv"), "missing.csv"),
         (("m.rmod", "--init", "x.npy"), "NAME=x.npy"),
@@ -87,6 +98,49 @@ def test_bad_input(rmodel, arguments, message):
     ran = rmodel("solve", "--json", *arguments)
     assert (ran.status, ran.out) == (2, "")
     assert message in ran.err
+
+
+def test_a_model_in_quotes(rmodel):
+    ran = rmodel("solve", "var x in Sphere(2); maximize x[1]/a + x[2]/a", "--set", "a=sqrt(2)", "--json")
+    assert json.loads(ran.out)["objective"] == pytest.approx(1)
+
+
+def test_a_sheet_and_its_columns(rmodel):
+    with pd.ExcelWriter("b.xlsx") as book:
+        pd.DataFrame({"u": [0, 0]}).to_excel(book, sheet_name="Draft", index=False)
+        pd.DataFrame({"u": [0, 0], "the b": [3, 4]}).to_excel(book, sheet_name="Final data", index=False)
+    ran = rmodel("solve", "m.rmod", "--data", "b=b.xlsx:sheet=Final data:columns=the b", "--json")
+    assert json.loads(ran.out)["objective"] == pytest.approx(18, abs=1e-4)
+
+
+def test_a_bundle_of_which_nothing_is_used(rmodel):
+    np.savez("idle.npz", [3, 4])
+    ran = rmodel("solve", "m.rmod", "--data", "idle.npz")
+    assert ran.status == 2 and "arr_0" in ran.err
+
+
+@pytest.mark.parametrize("command", ["solve", "sweep"])
+@pytest.mark.parametrize(
+    "arguments", [("m.rmod", "--data", "b=./b.csv:header=no"), ("m.rmod", "--init", "x=b.csv"), ("loads.rmod",)]
+)
+def test_the_output_never_replaces_data(rmodel, folder, command, arguments):
+    (folder / "b.csv").write_text("3\n4\n")
+    (folder / "loads.rmod").write_text('var x in R(2); minimize sumsq(x - load("b.csv"))')
+    ran = rmodel(command, *arguments, "--output", "b.csv")
+    assert ran.status == 2 and "replace data" in ran.err
+    assert (folder / "b.csv").read_text() == "3\n4\n"
+
+
+def test_a_result_may_replace_the_one_that_it_continues(rmodel):
+    assert rmodel("solve", "m.rmod", "--max-iterations", "1", "--output", "r.json").status == 1
+    assert rmodel("solve", "m.rmod", "--init", "r.json", "--output", "r.json").status == 0
+    assert rm.read_result("r.json").status == "converged"
+
+
+def test_how_data_was_read_is_told_even_if_the_solve_fails(rmodel, folder):
+    (folder / "b.csv").write_text("-3\n-4\n")
+    ran = rmodel("solve", "var x in R(n); minimize sum(log(b - x.^2))", "--data", "b=b.csv")
+    assert ran.status == 2 and ran.err.startswith("note: b.csv: read a vector of 2")
 
 
 def test_a_mistake_in_a_model_has_its_place(rmodel, folder):
@@ -150,7 +204,9 @@ def test_ctrl_c_on_a_terminal_prints_and_saves_the_best_point(spawn):
     while shown.count(b"objective") < 3:
         assert select.select([screen], [], [], 60)[0], shown
         shown += os.read(screen, 4096)
-    process.send_signal(signal.SIGINT)
+    for _ in range(3):
+        process.send_signal(signal.SIGINT)
+        time.sleep(0.002)
     out, _ = process.communicate(timeout=60)
     os.close(screen)
     os.close(terminal)

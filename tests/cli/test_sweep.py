@@ -9,6 +9,12 @@ from pathlib import Path
 import pytest
 
 
+@pytest.fixture(autouse=True)
+def one_core(monkeypatch):
+    """Starting workers would take longer than these sweeps."""
+    monkeypatch.setattr("joblib.cpu_count", lambda: 1)
+
+
 def rows(path="t.csv"):
     return list(csv.DictReader(Path(path).read_text(encoding="utf-8-sig").splitlines()))
 
@@ -27,6 +33,15 @@ def test_a_grid_of_values_and_seeds(rmodel):
     ]
     assert_projections(rows())
     assert float(rows()[0]["total"]) == pytest.approx(-1, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("flag", "text", "seeds"), [("--seeds", "2", [0, 1]), ("--seed", "2", [2]), ("--seeds", "4,6", [4, 6])]
+)
+def test_a_count_of_seeds_or_the_seeds(rmodel, flag, text, seeds):
+    ran = rmodel("sweep", "m.rmod", flag, text, "--json")
+    assert [row["seed"] for row in json.loads(ran.out)] == seeds
+    assert ran.err.count("n = 2") == 1
 
 
 def test_a_failing_point_costs_only_its_row(rmodel):
@@ -54,6 +69,7 @@ def test_a_name_that_is_also_a_column(rmodel, folder):
         ("--set", "c=1:1e9"),
         ("--set", "c=1", "--set", "c=2"),
         ("--seed", "-1"),
+        ("--seeds", "0"),
         ("--jobs", "0"),
     ],
 )

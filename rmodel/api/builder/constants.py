@@ -10,6 +10,7 @@ import numpy as np
 
 from rmodel import expressions as graph
 from rmodel.api.builder.term import Term
+from rmodel.arrays import Shape
 from rmodel.data import coerce
 from rmodel.expressions import Node
 
@@ -35,6 +36,15 @@ def constant(value: Any, name: str | None = None, notes: list[str] | None = None
     if node is None or not _holds(node, numbers):
         node = _copies[key] = graph.data(numbers.copy())
     return Term.usual(node, shape)
+
+
+def placeholder(name: str, shape: Shape) -> Term:
+    """A parameter that has no value yet. It holds NaN, which no data does."""
+    return Term.usual(graph.data(np.broadcast_to(math.nan, shape), name), shape)
+
+
+def is_placeholder(node: Node) -> bool:
+    return not node.is_sparse and bool(np.isnan(np.asarray(node.value).flat[0]))
 
 
 def _holds(node: Node, numbers: Any) -> bool:

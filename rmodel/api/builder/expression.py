@@ -11,11 +11,12 @@ import numpy as np
 from rmodel import expressions as graph
 from rmodel.api.builder import linalg
 from rmodel.api.builder.constants import constant
+from rmodel.api.builder.evaluation import evaluated
 from rmodel.api.builder.indexing import indexed
 from rmodel.api.builder.reductions import reduced
 from rmodel.api.builder.term import Term, conjugated, entrywise, permuted, reshape
 from rmodel.arrays import Array, Shape
-from rmodel.errors import DataError, ModelError, ShapeError
+from rmodel.errors import ModelError, ShapeError
 from rmodel.expressions import Node
 from rmodel.result import Result
 
@@ -29,17 +30,15 @@ def as_term(value: Any) -> Term:
         return entrywise(lambda a, b: graph.compare(a, value.relation, b), value.left, value.right)
     if isinstance(value, np.ndarray) and value.dtype == object:
         return as_term(value.tolist())
-    if isinstance(value, list | tuple) and _holds_expression(value):
+    if isinstance(value, list | tuple) and holds_expression(value):
         return linalg.stack([as_term(entry) for entry in value])
     return constant(value)
 
 
-def _holds_expression(items: list[Any] | tuple[Any, ...], depth: int = 3) -> bool:
-    return any(
-        isinstance(item, Expression)
-        or (depth and isinstance(item, list | tuple) and _holds_expression(item, depth - 1))
-        for item in items
-    )
+def holds_expression(value: Any, depth: int = 4) -> bool:
+    if depth and isinstance(value, list | tuple):
+        return any(holds_expression(item, depth - 1) for item in value)
+    return isinstance(value, Expression)
 
 
 def _operator(build: Callable[[Node, Node], Node], reflected: bool = False) -> Callable[[Expression, Any], Expression]:
@@ -144,17 +143,16 @@ class Expression:
     def diagonal(self) -> Expression:
         return np.diagonal(self)  # type: ignore[return-value]
 
-    def evaluate(self, values: Result | Mapping[str, Any] | None = None) -> Any:
-        """The value at a result's point, or at the given values of the variables. Parameters keep their own values."""
-        given = values.variables if isinstance(values, Result) else values or {}
-        known = {}
-        for node in graph.walk([self._term.node]):
-            if node.name is not None and not node.is_constant:
-                if node.name not in given or np.size(given[node.name]) != node.size:
-                    raise DataError(f"evaluate needs a value of {node.name} with {node.size} entries")
-                known[node] = np.asarray(given[node.name]) * 1.0
-        value = np.array(graph.evaluate([self._term.node], known)[0]).reshape(self.shape)
-        return value if self.shape else value.item()
+    def squeeze(self, axis: int | tuple[int, ...] | None = None) -> Expression:
+        return np.squeeze(self, axis)  # type: ignore[return-value]
+
+    def evaluate(self, values: Result | Mapping[Any, Any] | None = None) -> Any:
+        """The value at a result's point, with that solve's data; or at given values of variables and parameters."""
+        return evaluated(self._term, {} if values is None else values)
+
+    @property
+    def value(self) -> NoReturn:
+        raise AttributeError("an expression holds no value; write result[name] or expression.evaluate(result)")
 
     conjugate, flatten = conj, ravel
     sum, mean, prod = _reduction("sum"), _reduction("mean"), _reduction("prod")
@@ -191,6 +189,13 @@ class Expression:
 
     def __xor__(self, other: Any) -> NoReturn:
         raise ModelError("^ is not a power in Python", "Write x**2, or rm.matrix_power(A, 2).")
+
+    def __rshift__(self, other: Any) -> NoReturn:
+        raise ModelError(
+            "there are no semidefinite constraints", "Put the variable on rm.SPD(n) or rm.PSDFixedRank(n, r)."
+        )
+
+    __lshift__ = __rrshift__ = __rlshift__ = __rshift__
 
     def __getitem__(self, key: Any) -> Expression:
         return Expression(indexed(self._term, key))
@@ -265,6 +270,10 @@ class Condition:
             "constraints cannot be compared or combined", "Give them one by one: model.subject_to(0 <= x, x <= 1)."
         )
 
+    def all(self, *args: Any, **keywords: Any) -> NoReturn:
+        raise ModelError("a constraint holds for all its entries already", "Write model.subject_to(x >= 0).")
+
+    __iter__ = all
     __le__ = __ge__ = __lt__ = __gt__ = __eq__ = __ne__ = __and__ = __or__ = _refuse_chain
     __hash__ = object.__hash__
 

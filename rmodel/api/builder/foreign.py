@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from rmodel.api.builder.arranging import ARRANGING_FUNCTIONS
 from rmodel.api.builder.expression import Expression, as_term, times
 from rmodel.api.builder.functions import BUILDER_FUNCTIONS
 from rmodel.errors import ModelError, ShapeError
@@ -34,6 +35,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "conjugate": Expression.conj,
     "square": lambda x: x**2,
     "reciprocal": lambda x: 1 / x,
+    "hypot": lambda a, b: BUILDER_FUNCTIONS["sqrt"](a**2 + b**2),
     "remainder": BUILDER_FUNCTIONS["mod"],
     "arctan2": BUILDER_FUNCTIONS["atan2"],
 }
@@ -138,6 +140,7 @@ def _smallest(x: Expression, axis: Any = None, *, keepdims: bool = False) -> Exp
 
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **ARRANGING_FUNCTIONS,
     "shape": lambda x: x.shape,
     "ndim": lambda x: x.ndim,
     "ravel": Expression.ravel,
@@ -147,6 +150,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": _smallest,
     "amin": _smallest,
     "dot": _dot,
+    "inner": lambda a, b: _dot(a, b if np.ndim(a) == 0 or np.ndim(b) < 2 else _expression(b).mT),
     "vdot": lambda a, b: BUILDER_FUNCTIONS["dot"](_expression(a).ravel(), _expression(b).ravel()),
     "norm": _norm,
     "solve": BUILDER_FUNCTIONS["linsolve"],

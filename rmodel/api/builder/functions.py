@@ -25,7 +25,8 @@ _MATRIX_TO_MATRIX = ("inv", "sqrtm", "logm", "expm")
 
 def _gathered(x: Any) -> Term:
     """A generator stands for the array of its items, as in `rm.max(f(i) for i in ...)`."""
-    return as_term(list(x) if isinstance(x, Iterator) else x)
+    items = list(x) if isinstance(x, Iterator) else x
+    return as_term(_filled("zeros")(0) if isinstance(items, list | tuple) and not items else items)
 
 
 def _reduction(name: str) -> Callable[..., Expression]:

@@ -9,15 +9,14 @@ from typing import Any, cast
 import numpy as np
 
 from rmodel import expressions as graph
-from rmodel.api.builder.constants import constant
+from rmodel.api.builder.constants import constant, is_placeholder, placeholder
 from rmodel.api.builder.expression import Condition, Expression, as_term
 from rmodel.api.builder.foreign import let_pandas_defer
 from rmodel.api.builder.term import BATCH, Term, aligned, node_shape, usual_slots, whole_number
 from rmodel.api.inputs import Inputs
-from rmodel.api.settings import did_you_mean
 from rmodel.api.starts import dense_start
 from rmodel.arrays import Shape
-from rmodel.errors import DataError, ModelError, ShapeError
+from rmodel.errors import DataError, ModelError, ShapeError, did_you_mean
 from rmodel.expressions import Node
 from rmodel.formulation import Comparison, Constraint, Formulation, Objective, Relation, Report, Variable
 from rmodel.language import check_formulation
@@ -25,22 +24,20 @@ from rmodel.limits import UNKNOWNS
 from rmodel.manifolds import Manifold, from_pymanopt
 
 
-@dataclass(frozen=True)
-class _Parameter:
-    term: Term
-    has_value: bool
-
-
 @dataclass
 class Statements:
     variables: dict[str, Variable] = field(default_factory=dict)
-    parameters: dict[str, _Parameter] = field(default_factory=dict)
+    parameters: dict[str, Term] = field(default_factory=dict)
     reports: dict[str, Report] = field(default_factory=dict)
     objective: Objective | None = None
     constraints: dict[str, Constraint] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     _own: set[Node] = field(default_factory=set)
     """The nodes known to hold nothing of another model, so that each is looked at once."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A node pickles with all that is under it, so a copy begins again from the leaves."""
+        return vars(self) | {"_own": {part.node for part in (*self.variables.values(), *self.parameters.values())}}
 
     def add_variable(self, name: str, space: Any, count: int | None, init: Any) -> Expression:
         self._claim(name)
@@ -69,8 +66,8 @@ class Statements:
                 f"{name} needs a value or a shape", f'Write model.param("{name}", shape=(m, n)), or shape=().'
             )
         else:
-            term = Term.usual(graph.data(np.broadcast_to(0.0, shape), name), shape)
-        self.parameters[name] = _Parameter(term, value is not None)
+            term = placeholder(name, shape)
+        self.parameters[name] = term
         self._own.add(term.node)
         return Expression(term)
 
@@ -118,7 +115,7 @@ class Statements:
             self.objective,
             tuple(self.constraints.values()),
             tuple(self.reports.values()),
-            {name: given.get(p.term.node, p.term.node) for name, p in self.parameters.items()},
+            {name: given.get(term.node, term.node) for name, term in self.parameters.items()},
             notes=tuple(self.notes),
         )
         formulation = _substituted(formulation, given) if given else formulation
@@ -130,8 +127,7 @@ class Statements:
             remedy = did_you_mean(name, self.parameters) or f'Declare it with model.param("{name}", value).'
             raise DataError(f"data is given for {name}, which is not a parameter of the model", remedy)
         given = {}
-        for name, parameter in self.parameters.items():
-            old = parameter.term
+        for name, old in self.parameters.items():
             if name in inputs.values:
                 value = inputs.values[name]
                 new = _fitted(name, constant(value * (1 + 0j) if old.node.is_complex else value, name), old.shape)
@@ -141,7 +137,7 @@ class Statements:
                         "Declare it with a complex value.",
                     )
                 given[old.node] = new.node
-            elif not parameter.has_value:
+            elif is_placeholder(old.node):
                 raise DataError(f"{name} has no value", f'Give it one: model.solve(data={{"{name}": ...}}).')
         return given
 
@@ -198,6 +194,8 @@ def _conditions(given: Iterable[Any]) -> Iterator[Condition]:
             yield item
         elif isinstance(item, list | tuple | Iterator):
             yield from _conditions(item)
+        elif isinstance(item, np.ndarray) and item.dtype == object:
+            yield from _conditions(item.flat)
         elif isinstance(item, str):
             raise ModelError(
                 f"{item!r} is text, not a constraint", "Write subject_to(x >= 0, name=...), or use rm.parse."

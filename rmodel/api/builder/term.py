@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Sequence
-from itertools import combinations
+from itertools import combinations, permutations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -163,6 +163,7 @@ def aligned(terms: Sequence[Term]) -> tuple[list[Node], Shape, Slots]:
     if not arrays or all(term[1:] == arrays[0][1:] for term in arrays):
         return [term.node for term in terms], *(arrays or terms)[0][1:]
     shape = common_shape([term.shape for term in terms])
+    _refuse_column_against_vector(arrays)
     widest = [term for term in terms if term.ndim == len(shape)]
     slots = max(widest, key=lambda term: (not term.node.is_constant, term.node.batch == shape[0])).slots
     whole = node_shape(shape, slots)
@@ -171,6 +172,17 @@ def aligned(terms: Sequence[Term]) -> tuple[list[Node], Shape, Slots]:
     if whole and all((node.rows, node.columns) != whole[-2:] for node in nodes):
         nodes = [node if node.is_scalar else graph.broadcast(node, node.shape[:-2] + whole[-2:]) for node in nodes]
     return nodes, shape, slots
+
+
+def _refuse_column_against_vector(terms: Sequence[Term]) -> None:
+    """NumPy makes a square table of `A @ x - b` when the data b is a column, which is seldom what was meant."""
+    for vector, column in permutations(terms, 2):
+        one_is_data = vector.node.is_constant != column.node.is_constant
+        if one_is_data and vector.ndim == 1 and vector.size > 1 and column.shape == (vector.size, 1):
+            raise ShapeError(
+                f"a vector of shape {vector.shape} against a column of shape {column.shape} would make a matrix",
+                "Make the column a vector with .ravel(). For the matrix, make the vector a row: v[None, :].",
+            )
 
 
 def fitted(node: Node, whole: Shape) -> Node:

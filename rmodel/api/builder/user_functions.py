@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rmodel import expressions as graph
-from rmodel.api.builder.expression import Expression, as_term
+from rmodel.api.builder.expression import Expression, as_term, holds_expression
 from rmodel.api.builder.term import Term
 from rmodel.arrays import Shape
 from rmodel.errors import ModelError
@@ -29,7 +29,7 @@ def function(f: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(f)
     def applied(*args: Any, **keywords: Any) -> Any:
         given: dict[Any, Any] = {**dict(enumerate(args)), **keywords}
-        terms = {place: as_term(value) for place, value in given.items() if isinstance(value, Expression)}
+        terms = {place: as_term(value) for place, value in given.items() if holds_expression(value)}
         if not terms:
             return f(*args, **keywords)
         fixed = {

@@ -1,0 +1,56 @@
+"""NumPy's functions that move, repeat, mask or difference entries."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rmodel.api.builder.expression import Expression, as_term, holds_expression
+from rmodel.api.builder.term import picked, positions, reshaped
+from rmodel.errors import ShapeError
+
+_RESHAPING = (np.squeeze, np.expand_dims, np.atleast_1d, np.atleast_2d)
+_MOVING = (np.roll, np.flip, np.fliplr, np.flipud, np.tile, np.repeat, np.take, np.delete, np.swapaxes, np.moveaxis)
+
+
+def _by_positions(function: Callable[..., Any]) -> Callable[..., Expression]:
+    """NumPy itself says where each entry goes, when it is given their positions."""
+
+    def arranged(a: Any, *args: Any, **keywords: Any) -> Expression:
+        if holds_expression([*args, *keywords.values()]):
+            raise ShapeError(f"only the first argument of NumPy's {function.__name__} can be an expression")
+        term = as_term(a)
+        try:
+            chosen = np.asarray(function(positions(term), *args, **keywords))
+        except (ValueError, IndexError) as error:
+            raise ShapeError(f"NumPy's {function.__name__} cannot take the shape {term.shape}: {error}") from None
+        return Expression(reshaped(term, chosen.shape) if function in _RESHAPING else picked(term, chosen))
+
+    return arranged
+
+
+def _triangle(function: Callable[..., Any]) -> Callable[..., Expression]:
+    return lambda m, k=0: m * function(np.ones(m.shape[-2:]), k)
+
+
+def _differences(a: Expression, n: int = 1, axis: int = -1) -> Expression:
+    before = (slice(None),) * as_term(a).axis(axis)
+    for _ in range(n):
+        a = a[*before, 1:] - a[*before, :-1]
+    return a
+
+
+def _side_by_side(parts: Any) -> Any:
+    arrays = [Expression(as_term(part)) for part in parts]
+    return np.concatenate([array.reshape(-1, 1) if array.ndim < 2 else array for array in arrays], axis=1)
+
+
+ARRANGING_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{function.__name__: _by_positions(function) for function in (*_RESHAPING, *_MOVING, np.broadcast_to)},
+    "triu": _triangle(np.triu),
+    "tril": _triangle(np.tril),
+    "diff": _differences,
+    "column_stack": _side_by_side,
+}

@@ -1,0 +1,41 @@
+"""Where a result is to be saved. It must not take the place of the data that it came from."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from rmodel.api.inputs import FilePath
+from rmodel.data import check_destination, read_result
+from rmodel.errors import ModelError, OptionError
+from rmodel.language import Source, syntax
+
+_CHOICES = re.compile(r":\w+=.*", re.DOTALL)
+
+
+def loaded_files(source: Source) -> list[Path]:
+    """The files that a model's text names in `load`."""
+    calls = (part for part in syntax.walk(source.statements) if isinstance(part, syntax.Call) and part.name == "load")
+    names = [argument.value for call in calls for argument in call.arguments if isinstance(argument, syntax.Text)]
+    return [(source.folder or Path()) / os.path.expanduser(name.replace("\\", "/")) for name in names]
+
+
+def check_output(path: FilePath, read: Iterable[FilePath]) -> None:
+    """`read` has the run's input files, with any choice of columns or sheet. An earlier result may be replaced."""
+    target = check_destination(path)
+    if not target.exists() or not any(_is_same_file(target, os.fspath(file)) for file in read):
+        return
+    try:
+        read_result(target)
+    except ModelError:
+        raise OptionError(f"saving to {path} would replace data that this run reads", "Choose another name.") from None
+
+
+def _is_same_file(target: Path, argument: str) -> bool:
+    for file in (argument, _CHOICES.sub("", argument)):
+        with suppress(OSError, ValueError):
+            return target.samefile(os.path.expanduser(file))
+    return False
