@@ -26,6 +26,7 @@ from rmodel.manifolds import Manifold
 
 # Sums and products are walked in loops, so only nesting takes stack: this many frames a level at most.
 _FRAMES_PER_LEVEL = 8
+_SIZED_FORMS = {"e": "Write ones(n), e' to match a row, or exp(1) for Euler's number.", "I": "Write eye(n)."}
 
 
 def bind(source: s.Source, data: Mapping[str, Any] | None = None, optional: Collection[str] = ()) -> Formulation:
@@ -157,7 +158,7 @@ class _Binder:
                 return ShapeError(f"cannot infer the size {name}", remedy, self.source.span(use))
         for unsized in self.model.unsized:
             if unsized not in self.translator.sizes_of_uses:
-                remedy = "Write ones(n), or exp(1) for Euler's number." if unsized.name == "e" else "Write eye(n)."
+                remedy = _SIZED_FORMS[unsized.name]
                 return ShapeError(f"cannot infer the size of {unsized.name} here", remedy, self.source.span(unsized))
         message = f"the shape of {waiting[0].name} depends on itself"
         return ShapeError(message, "Give its sizes as numbers or parameters.", self.source.span(waiting[0]))

@@ -17,6 +17,7 @@ _CHARACTERS = {
     "∑": "Write sum(x), or sum(x[i] for i in 1:n).",
     "∏": "Write prod(x), or prod(x[i] for i in 1:n).",
     "√": "Write sqrt(x).",
+    "⁻": "The inverse of the transpose is inv(A)'.",
     "⟨⟩〈〉": "Write dot(x, y).",
     "⊗": "Write kron(A, B).",
     "⪰⪯≻≺≽≼": _SEMIDEFINITE,
@@ -52,6 +53,7 @@ _FUNCTIONS = {
     "Variable sdpvar": "Declare it as var x in R(n).",
     "eig eigvals svd lambda_max lambda_min norm_nuc": "Make the vectors variables, such as v in Sphere(n).",
     "Parameter": "Declare it as param A.",
+    "st such subject": "Constraints follow subject to, or s.t.",
 }
 _FUNCTION_REMEDIES = {name: remedy for names, remedy in _FUNCTIONS.items() for name in names.split()}
 # Tried in turn on the text of a statement that the parser refused.
@@ -80,6 +82,8 @@ _STATEMENTS = [
     (r".*(=<|=>).*", "relation"),
     (r".*\[[^\[\]]*(?:(?<=[\[,])\s*:\s*[^\s,\]]|[^\s,\[]\s*:\s*[,\]]).*", "open range"),
     (r"(min|max)imi[sz]e\b.*\bfor\b[^)]*", "objective loop"),
+    (r"(min|max)imi[sz]e\s+\w+(\(\w*\))?\s*[=:].*", "named objective"),
+    (r".*\bfor\s+(all|each|every)\b.*|.*\bfor\s+\w+\s*(=|in)\s*\d+\s*,.*", "loop"),
 ]
 _STATEMENT_REMEDIES = {
     "objective": "An objective is written minimize f, or maximize f, in small letters.",
@@ -100,6 +104,8 @@ _STATEMENT_REMEDIES = {
     "semidefinite": _SEMIDEFINITE,
     "relation": "Write <= and >=.",
     "open range": "A range needs both ends: x[1:k], x[k:end].",
+    "named objective": "An objective has no name: write minimize x'*x, or let f = x'*x and then minimize f.",
+    "loop": "Write for i in 1:n, or for i in [1, 2, 5].",
     "objective loop": "Add the terms up: minimize sum(f for i in 1:n).",
 }
 _LONGEST_STATEMENT = 400

@@ -53,7 +53,7 @@ class _Brackets:
             if self.in_matrix[-1]:
                 token = self._in_matrix(place, token)
             elif self.opened and kind == "_STOP":
-                raise self._never_closed()
+                raise self._rows_in_an_index() if self.opened[-1].type == "LSQB" else self._never_closed()
             if kind in _CLOSERS:
                 self._open(token)
             elif kind in ("CLOSE", "CLOSE_SQUARE"):
@@ -87,6 +87,12 @@ class _Brackets:
         if "%" in span.line_text[span.column :]:
             remedy += " A % starts a comment; a remainder is mod(a, b)."
         return ParseError(f"this {opener} is never closed", remedy, span)
+
+    def _rows_in_an_index(self) -> ParseError:
+        remedy = "Write A*[1; 2] for a product. An index has commas, and ends with ]."
+        return ParseError(
+            "this [ starts an index, which cannot hold ;", remedy, span_of(self.document, self.opened[-1])
+        )
 
     def _in_matrix(self, place: int, token: Token) -> Token:
         kind, previous = token.type, self.kept[-1]
@@ -150,7 +156,7 @@ def _lines(document: Document, tokens: list[Token]) -> Iterator[Line]:
             raise ParseError("a backslash does not continue a line", remedy, span_of(document, line[-1]))
         ends_here = broken and (kind in KEYWORDS or (last in OPERAND_ENDS and kind not in _INFIX))
         if line and (ends_here or kind in ("_STOP", "SENSE", "SUBJECT_TO") or last == "SUBJECT_TO"):
-            yield line
+            yield line[:-1] if (last, kind) == ("COMMA", "SUBJECT_TO") else line
             line = []
         if kind == "_STOP":
             yield []

@@ -58,6 +58,8 @@ def array_literal(value: Any, wrap: bool = False) -> Printed:
 
 
 def _table(table: Array, wrap: bool) -> str:
+    if len(table) == 1 and table.size <= _LINE_ENTRIES and np.isfinite(table).all():
+        return f"[{' '.join(map(number_text, table[0].tolist()))}]"
     if len(table) == 1:
         return _table(table.T, wrap) + "'"
     rows = [", ".join(map(number_text, row)) for row in table.tolist()]

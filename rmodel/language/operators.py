@@ -10,6 +10,7 @@ import numpy as np
 from rmodel import expressions as ex
 from rmodel.errors import ParseError, ShapeError
 from rmodel.language import syntax as s
+from rmodel.language.scanner import plain_name
 from rmodel.language.scopes import Scope
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ class Operators:
         is_square = a.rows == a.columns and not a.is_scalar
         if element.operator == ".^" or (a.is_scalar and p.is_scalar) or (element.operator == "**" and not is_square):
             return self._binary(base, ".^", exponent)
-        a_text, p_text = self._text(base), self._text(exponent)
+        a_text, p_text = self._text(base), plain_name(self._text(exponent)).replace("−", "-")
         each = f"{a_text}.^{p_text}"
         if element.operator == "**":
             remedy = f"Write {each} to raise each entry, or {a_text}^{p_text} for the matrix power."
@@ -89,8 +90,12 @@ class Operators:
             ex.entrywise_shape(a.shape, b.shape)
         except ShapeError:
             raise self._error(action, left, right, self._entrywise_remedy(left, right)) from None
-        for vector, matrix in ((a, b), (b, a)):
-            if vector in self.translator.turned and matrix.rows == matrix.columns > 1:
+        for vector, matrix in ((a, right), (b, left)):
+            if (vector.rows == 1) == (vector.columns == 1) or not matrix.node.rows == matrix.node.columns > 1:
+                continue
+            if isinstance(matrix.first, s.Unsized) and matrix.first is matrix.last:
+                raise self._error(action, left, right, "I is the identity matrix. The vector of ones is e.")
+            if vector in self.translator.turned:
                 remedy = f"Declare its shape: param {vector.name}(n) for a column, or param {vector.name}(1, n)."
                 raise self._error(action, left, right, remedy)
 
@@ -173,6 +178,13 @@ class Operators:
             inside = element.operand
             node = self.translator.latest[element]
             doubtful = node.is_constant and not node.is_complex and self._could_index(head.node, node, inside)
+            if not doubtful:
+                self._refuse_call_of_let(head, element)
+        elif isinstance(element, s.Group) and isinstance(element.operand, s.Number | s.Name):
+            inside = element.operand
+            is_counter = isinstance(inside, s.Name) and inside.name in scope.indices
+            is_whole = isinstance(inside, s.Number) and isinstance(inside.value, float) and inside.value.is_integer()
+            doubtful = (is_counter or is_whole) and not head.node.is_scalar
         else:
             return
         if doubtful:
@@ -180,6 +192,19 @@ class Operators:
             remedy = f"Write {name}[{index}] for an entry, or {name}*({index}) for a product."
             message = f"{self.source.quote(head.first, element)} could be an index or a product"
             raise ParseError(message, remedy, self.source.span(head.first, element))
+
+    def _refuse_call_of_let(self, head: Operand, brackets: s.Applied) -> None:
+        """After `let g = x'x - 1`, a mathematician reads `g(x)` as g itself."""
+        if (
+            head.node.is_constant
+            or head.node.op.name == "variable"
+            or not isinstance(brackets.operand, s.Name | s.Index)
+        ):
+            return
+        name, argument = self._text(head), self.source.quote(brackets.operand)
+        remedy = f"let names a value, not a function. Write {name} alone, or {name}*{argument} for a product."
+        message = f"{self.source.quote(head.first, brackets)} could be a function's value or a product"
+        raise ParseError(message, remedy, self.source.span(head.first, brackets))
 
     def _could_index(self, head: ex.Node, node: ex.Node, inside: s.Element) -> bool:
         if node.is_scalar and not head.is_scalar:

@@ -18,12 +18,13 @@ from rmodel.data import read_text
 from rmodel.errors import ModelError, ParseError
 from rmodel.language.habits import statement_remedy
 from rmodel.language.layout import KEYWORDS, Line, span_of, statements
-from rmodel.language.scanner import OPERAND_STARTS, Scanner, start_of, stop_of
+from rmodel.language.scanner import OPERAND_ENDS, OPERAND_STARTS, Scanner, start_of, stop_of
 from rmodel.language.syntax import Let, Source
 from rmodel.language.tree_builder import Refusal, TreeBuilder
 from rmodel.resources import shipped_folder
 
 _LETTER = re.compile(r"[^\W\d_]\d*")
+_LOOP_WITHOUT_FOR = re.compile(r"[\w\])]\s*,\s*[ijk]\s*(?:in|∈|=)$")
 _LONGEST_JOINED_NAME = 60
 
 
@@ -108,6 +109,7 @@ def _scan(text: str, file: str, folder: Path | None) -> tuple[Source, list[Token
 
 def _feed(parser: Any, source: Source, line: Line) -> None:
     _refuse_doubtful_spacing(source, line)
+    _refuse_equation_number(source, line)
     try:
         for token in line:
             parser.feed_token(token)
@@ -136,9 +138,27 @@ def _refuse_doubtful_spacing(source: Source, line: Line) -> None:
                 raise ParseError("it is not clear where this exponent ends", remedy, span_of(source, power, following))
 
 
+def _refuse_equation_number(source: Source, line: Line) -> None:
+    """A `(2)` that stands apart at either end of a statement was most likely pasted with it."""
+    ends = [(line[:3], line[2], line[3]), (line[-4:-1], line[-5], line[-4])] if len(line) > 4 else []
+    for label, before, after in ends:
+        is_label = [token.type for token in label] == ["OPEN", "NUMBER", "CLOSE"] and before.type != "NAME"
+        if (
+            is_label
+            and before.type in OPERAND_ENDS
+            and after.type in OPERAND_STARTS
+            and before.end_pos != after.start_pos
+        ):
+            remedy = "Put # before an equation's number, or * beside a factor."
+            raise ParseError("this could be an equation's number or a factor", remedy, span_of(source, *label[::2]))
+
+
 def _syntax_error(source: Source, line: Line, error: UnexpectedToken) -> ParseError:
     token, text = error.token, _text_of(source, line)
     remedy = statement_remedy(text)
+    if _LOOP_WITHOUT_FOR.search(source.text, max(start_of(token) - 60, 0), stop_of(token)):
+        remedy = "An index set starts with for: x[i] >= 0 for i in 1:n, or sum(x[i] for i in 1:n)."
+        return ParseError(f"unexpected {token}", remedy, span_of(source, token))
     if token.type == "_STOP":
         remedy = remedy or f"Something must follow {line[-2]}."
         return ParseError("this statement is not finished", remedy, span_of(source, line[-2]))

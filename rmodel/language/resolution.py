@@ -78,7 +78,7 @@ class _Resolver:
         self.unsized: list[s.Unsized] = []
         self.uses: dict[s.Statement, set[str]] = {}
         self.first_uses: dict[str, s.Element] = {}
-        self._joined: dict[str, list[str]] = {}
+        self._readings: dict[str, str] = {}
         self._used: set[str] = set()
         self._indices: list[str] = []
         self._statement = s.Statement(0, 0, "", None)
@@ -87,7 +87,7 @@ class _Resolver:
         self._outermost_used = 0
 
     def notes(self) -> list[str]:
-        readings = [f"{name} as {'*'.join(letters)}" for name, letters in self._joined.items()]
+        readings = [f"{written} as {meaning}" for written, meaning in self._readings.items()]
         if len(readings) > _NOTED_NAMES:
             readings[_NOTED_NAMES:] = [f"and {len(readings) - _NOTED_NAMES} more names as products"]
         return [f"read {', '.join(readings)}"] if readings else []
@@ -176,17 +176,22 @@ class _Resolver:
         exponent = element.exponent
         if isinstance(exponent, s.Name) and exponent.name[0] in "TH" and not self._is_known(exponent.name):
             if len(exponent.name) == 1 and element.operator == "^":
-                return s.Transpose(start, stop, operand, exponent.name == "H")
+                self._readings[f"^{exponent.name}"] = "a transpose"
+                return s.Transpose(start, stop, operand, exponent.name == "H", is_raised=True)
             if not self._is_known(exponent.name[0]):
                 raise self._error(f"unknown name {exponent.name}", "Write a transpose as A', so A^TB is A'B.", exponent)
-        if isinstance(operand, s.Unsized) and operand.name == "e":
-            remedy = f"Write exp({self.source.quote(s.ungrouped(exponent))})."
-            raise self._error("e is the vector of ones, not Euler's number", remedy, element)
+        if isinstance(exponent, s.Negative) and self.source.quote(exponent.operand) == "T" and not self._is_known("T"):
+            raise self._error("unknown name T", "The inverse of the transpose is inv(A)'.", exponent)
+        self._refuse_euler(operand, f"Write exp({self.source.quote(s.ungrouped(exponent))}).", element)
         exponent = self._element(exponent)
         if isinstance(s.unsigned(exponent), s.Run):
             remedy = "Add brackets or *: x^(a*b) or x^a*b."
             raise self._error("it is not clear where this exponent ends", remedy, exponent)
         return s.Power(start, stop, operand, element.operator, exponent)
+
+    def _refuse_euler(self, operand: s.Element, remedy: str, whole: s.Element) -> None:
+        if isinstance(operand := s.ungrouped(operand), s.Unsized) and operand.name == "e":
+            raise self._error("e is the vector of ones, not Euler's number", remedy, whole)
 
     def _product(self, product: s.Product) -> s.Product:
         """`A*B c` is `A*B*c`. After a division, factors side by side have two readings."""
@@ -230,7 +235,7 @@ class _Resolver:
         letters = letters_of(name)
         if not letters or not all(map(self._is_known, letters)) or (name in self.functions and len(name) > 2):
             raise self._unknown(element)
-        self._joined[name] = letters
+        self._readings[name] = "*".join(letters)
         self._letters += len(letters)
         limits.MODEL_TOKENS.check(self._letters, "the model", self.source.span(element))
         factors, start = [], element.start
@@ -246,7 +251,10 @@ class _Resolver:
             if name in self._indices or (name in self.names and name != self._statement.name):
                 remedy = f"Rename your {name}, or write {name}*(...) for a product."
                 raise self._error(f"{name} is both a function and a name in this model", remedy, call)
-            return [replace(call, arguments=self._all(arguments))]
+            arguments = self._all(arguments)
+            if name in ("log", "sqrt") and arguments:
+                self._refuse_euler(arguments[0], "Write exp(1).", call)
+            return [replace(call, arguments=arguments)]
         head = s.Name(call.start, call.start + len(name), name)
         if not self._is_known(name) and name_remedy(name):
             raise self._unknown(head)
@@ -267,7 +275,8 @@ class _Resolver:
             return ParseError(f"{name} is a report", f"Only other reports can use it. Write let {name} = ...", span)
         called = self.source.text.startswith("(", element.stop) and len(name) > 1
         unknown = [letter for letter in dict.fromkeys(letters_of(name)) if not self._is_known(letter)]
-        remedy = name_remedy(name) or (statement_remedy(span.line_text.strip()) if span.column == 1 else None)
+        is_head = span.column == 1 or self.source.text.startswith(":", element.stop)
+        remedy = name_remedy(name) or (statement_remedy(span.line_text.strip()) if is_head else None)
         known = [*self.names, *self._indices, *CONSTANTS, *(self.functions if called else [])]
         if name in ("i", "j"):
             remedy = f"An index needs its range: for {name} in 1:n. The imaginary unit is im."

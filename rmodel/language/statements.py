@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import cast
 
 import numpy as np
@@ -122,7 +123,22 @@ def _links(translator: Translator, statement: s.Constraint) -> list[Comparison]:
             raise ParseError(f"a constraint cannot be strict: with {relation} there may be no optimum", remedy, span)
     scope = index_set(translator, statement.loops, OUTSIDE)
     links = translator.links(body, scope)
+    _refuse_run_on(translator.source, body)
     return [Comparison(a, cast(Relation, relation), b) for a, relation, b in links if scope.count != 0]
+
+
+def _refuse_run_on(source: s.Source, chain: s.Compare) -> None:
+    """`x >= 0  y >= 0` is the chain `x >= 0*y >= 0` by the rules, but hardly ever by intent."""
+    for middle in chain.operands[1:-1]:
+        for term in middle.operands if isinstance(middle, s.Sum) else [middle]:
+            product = s.unsigned(term)
+            if not isinstance(product, s.Run | s.Product):
+                continue
+            for operator, (left, right) in zip(product.operators, pairwise(product.operands), strict=True):
+                is_idle_factor = isinstance(left, s.Number) and source.quote(left) in ("0", "1")
+                if not operator and right.start - left.stop > (0 if is_idle_factor else 1):
+                    remedy = "Put ; between two constraints, or * between two factors."
+                    raise ParseError("a new constraint could start here", remedy, source.span(right))
 
 
 def try_out(translator: Translator, statement: s.Objective | s.Constraint) -> None:

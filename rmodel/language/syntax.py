@@ -78,6 +78,8 @@ class Not(Unary):
 @dataclass(eq=False, repr=False)
 class Transpose(Unary):
     conjugate: bool
+    is_raised: bool = False
+    """It is written `^T` or `^H`, in a model that has no such name."""
 
 
 @dataclass(eq=False, repr=False)

@@ -163,7 +163,11 @@ class Translator:
         return self.node(element.operand, scope)
 
     def _transpose(self, element: s.Transpose, scope: Scope) -> ex.Node:
-        return (ex.adjoint if element.conjugate else ex.transpose)(self.node(element.operand, scope))
+        node, letter = self.node(element.operand, scope), self.source.text[element.stop - 1]
+        if element.is_raised and node.is_scalar and not node.is_complex:
+            remedy = f"For a power, give it with --set {letter}=VALUE. A transpose is written '."
+            raise ParseError(f"unknown name {letter}", remedy, self.source.between(element.stop - 1, element.stop))
+        return (ex.adjoint if element.conjugate else ex.transpose)(node)
 
     def _range(self, element: s.Range, scope: Scope) -> ex.Node:
         return ex.data(scopes.range_values(self, element, scope)[..., None])
@@ -222,6 +226,10 @@ class Translator:
             remedy = "Write the matrix as [1, 2; 3, 4]. To use a list as a column, put ( ) around it."
             span = self.source.span(entries[0].first)
             raise ParseError("a list inside [ ] could be a row or a column", remedy, span)
+        are_like_ranges = all(isinstance(e.first, s.Range) and e.node.shape == entries[0].node.shape for e in entries)
+        if len(rows) == len(entries) > 1 and are_like_ranges:
+            remedy = "Write [1:3, 4:6] for one vector, or [(1:3)'; (4:6)'] for rows."
+            raise ParseError("these ranges could be rows, or parts of one vector", remedy)
         is_vector = matrix.is_list and all(e.node.is_scalar or isinstance(e.first, s.Range) for e in entries)
         if is_vector:
             rows = [[entry] for entry in entries]

@@ -33,6 +33,7 @@ def test_the_one_line_model():
     [
         "minimise x'y - t + x'x; s.t. x >= 0; -t <= 1",
         "minimize x'y - t + x'x subject to x >= 0, -t <= 1",
+        "minimize x'y - t + x'x, subject to x >= 0; -t <= 1",
         "minimize:\n  x'y -\n  t +  % why\n\n x'x\nsubject to:\n x ≥ 0\n −t ≤ 1",
         "minimize x'y\n - t\n # a comment\n + x'x\nsubject  to x\n >= 0\n -t <=\n 1",
         "minimize (x'y\n -t\n +x'x)\r\nsubject to\r x >= 0;;\n\n -t\n <= 1\n",
@@ -69,6 +70,11 @@ def test_constraints_are_named_chained_and_indexed():
     ]
     assert model.objective is None
     assert any("c7 has no entries" in note for note in model.notes)
+
+
+def test_a_chain_may_hold_a_product_without_a_star():
+    spaced, starred = (read(f"{HEADER}s.t. -t <= 2{star}A{star}x - b <= t") for star in " *")
+    assert_same_model(spaced, starred)
 
 
 def test_manifold_names_are_looked_up_only_after_in():
