@@ -125,10 +125,10 @@ def beamforming():
 
 
 def fair_pca():
-    """No direction beats the leading eigenvalue of a mixture of the two covariances."""
+    """No plane beats the two leading eigenvalues of a mixture of the two covariances."""
     first, second = (np.cov(group.T) / np.trace(np.cov(group.T)) for group in (iris()[:50], iris()[100:]))
     run = optimize.minimize_scalar(
-        lambda t: np.linalg.eigvalsh(t * first + (1 - t) * second)[-1], bounds=(0, 1), options={"xatol": 1e-10}
+        lambda t: np.linalg.eigvalsh(t * first + (1 - t) * second)[-2:].sum(), bounds=(0, 1), options={"xatol": 1e-10}
     )
     return run.fun
 
