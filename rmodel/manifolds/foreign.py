@@ -16,30 +16,26 @@ from rmodel.manifolds.matrices import flatten, is_computable
 from rmodel.manifolds.named import make_manifold
 from rmodel.manifolds.transposed import Transposed
 
-# Our name, the attributes that hold the sizes, and whether `_k` counts the members of a family.
-_KNOWN = {
-    "ComplexCircle": ("ComplexCircle", "n", False),
-    "ComplexGrassmann": ("ComplexGrassmann", "np", True),
-    "Elliptope": ("Elliptope", "nk", False),
-    "FixedRankEmbedded": ("FixedRank", "mnk", False),
-    "Grassmann": ("Grassmann", "np", True),
-    "HermitianPositiveDefinite": ("HPD", "n", True),
-    "PSDFixedRank": ("PSDFixedRank", "nk", False),
-    "PoincareBall": ("PoincareBall", "n", True),
-    "Positive": ("Positive", "mn", True),
-    "SpecialOrthogonalGroup": ("SO", "n", True),
-    "Stiefel": ("Stiefel", "np", True),
-    "SymmetricPositiveDefinite": ("SPD", "n", True),
-    "UnitaryGroup": ("Unitary", "n", True),
-}
-# These keep the shape of a point, with the members of a family first.
-_BY_SHAPE = {
-    "Euclidean": "R",
+_OUR_NAMES = {
     "ComplexEuclidean": "C",
-    "Sphere": "Sphere",
-    "Symmetric": "Symmetric",
+    "Euclidean": "R",
+    "FixedRankEmbedded": "FixedRank",
+    "HermitianPositiveDefinite": "HPD",
     "SkewSymmetric": "Skew",
+    "SpecialOrthogonalGroup": "SO",
+    "SymmetricPositiveDefinite": "SPD",
+    "UnitaryGroup": "Unitary",
 }
+# By our names: the attributes that hold the sizes. Where `_k` is none of them, it counts the members of a family.
+_SIZES = {
+    **dict.fromkeys(("ComplexCircle", "HPD", "PoincareBall", "SO", "SPD", "Unitary"), "n"),
+    **dict.fromkeys(("ComplexGrassmann", "Grassmann", "Stiefel"), "np"),
+    **dict.fromkeys(("Elliptope", "PSDFixedRank"), "nk"),
+    "FixedRank": "mnk",
+    "Positive": "mn",
+}
+# These keep only the shape of a point, of which so many last axes are sizes.
+_SIZE_AXES = {"R": 2, "C": 2, "Sphere": 2, "Symmetric": 1, "Skew": 1}
 _DIFFERENCE_STEP = 1e-5
 _ANCHORS = 6
 
@@ -47,12 +43,13 @@ _ANCHORS = 6
 def from_pymanopt(manifold: Any) -> Manifold:
     """Points keep pymanopt's layout, except that a matrix of fixed rank is the full matrix and not its factors."""
     name = type(manifold).__name__ if type(manifold).__module__.startswith("pymanopt.") else ""
-    if name in _KNOWN:
-        ours, letters, is_family = _KNOWN[name]
-        member = make_manifold(ours, [getattr(manifold, f"_{letter}") for letter in letters])
-        return member.family(manifold._k) if is_family and manifold._k > 1 else member
-    if name in _BY_SHAPE and len(shape := manifold._shape) <= (2 if name == "Sphere" else 3):
-        member = make_manifold(_BY_SHAPE[name], shape[-1 if "Symmetric" in name else -2 :])
+    name = _OUR_NAMES.get(name, name)
+    if name in _SIZES:
+        member = make_manifold(name, [getattr(manifold, f"_{letter}") for letter in _SIZES[name]])
+        count = 1 if "k" in _SIZES[name] else getattr(manifold, "_k", 1)
+        return member.family(count) if count > 1 else member
+    if name in _SIZE_AXES and len(shape := manifold._shape) <= (2 if name == "Sphere" else 3):
+        member = make_manifold(name, shape[-_SIZE_AXES[name] :])
         return member.family(shape[0]) if len(shape) == 3 else member
     if name == "Oblique":
         return Transposed(make_manifold("Oblique", (manifold._n, manifold._m)), (manifold._m, manifold._n))
