@@ -9,6 +9,7 @@ from rmodel.expressions.arithmetic import add, conj, multiply, real
 from rmodel.expressions.layout import broadcast, sum_to
 from rmodel.expressions.leaves import ONE, ZERO, is_zero, variable, zeros
 from rmodel.expressions.node import Node, rebuild, substitute, transform, walk
+from rmodel.expressions.products import MATMUL, kron_product
 
 
 def expand(roots: Sequence[Node]) -> list[Node]:
@@ -16,11 +17,12 @@ def expand(roots: Sequence[Node]) -> list[Node]:
     done: dict[Node, Node] = {}
 
     def rule(node: Node, args: list[Node]) -> Node:
-        if node.op.definition is None:
-            result = rebuild(node, args)
+        if node.op.definition is not None:
+            defined: Node | None = node.op.definition(*args, *node.params)
         else:
-            # Definitions nest a few deep at most, however deep the graph is.
-            (result,) = transform([node.op.definition(*args, *node.params)], rule, done)
+            defined = kron_product(*node.args) if node.op is MATMUL else None
+        # Definitions nest a few deep at most, however deep the graph is.
+        result = rebuild(node, args) if defined is None else transform([defined], rule, done)[0]
         done[result] = result
         return result
 

@@ -12,7 +12,8 @@ import numpy as np
 from rmodel.errors import ModelError, ShapeError
 from rmodel.expressions import runtime, spectral
 from rmodel.expressions.algebra.normal import Normaliser
-from rmodel.expressions.algebra.planning import Planner, dense
+from rmodel.expressions.algebra.planning import Planner
+from rmodel.expressions.algebra.sparsity import dense
 from rmodel.expressions.derivatives import expand
 from rmodel.expressions.leaves import NUMBER, VARIABLE, variable
 from rmodel.expressions.node import Node, render, substitute, transform

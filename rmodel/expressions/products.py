@@ -8,10 +8,12 @@ from rmodel.arrays import Shape
 from rmodel.errors import ShapeError
 from rmodel.expressions.arithmetic import multiply, subtract
 from rmodel.expressions.indexing import index
-from rmodel.expressions.layout import adjoint, pad, transpose, vec
+from rmodel.expressions.layout import adjoint, pad, transpose, vec, view
 from rmodel.expressions.leaves import identity
 from rmodel.expressions.node import Node, Operation, Precedence, apply
 from rmodel.expressions.shapes import common_batch, describe, join, reduced, split, square
+
+_LARGE_KRON = 4096
 
 
 def matmul(a: Node, b: Node) -> Node:
@@ -59,7 +61,27 @@ def _kron_shape(a: Shape, b: Shape) -> Shape:
 
 def _kron(a: Node, b: Node) -> Node:
     rows, columns = np.arange(a.rows * b.rows), np.arange(a.columns * b.columns)
-    return multiply(index(a, rows // b.rows, columns // b.columns), index(b, rows % b.rows, columns % b.columns))
+    left, right = index(a, None, columns // b.columns), index(b, None, columns % b.columns)
+    if a.batch is None and b.batch is None:
+        return view(multiply(view(left, (a.rows, 1, columns.size)), right), (rows.size, columns.size))
+    return multiply(index(left, rows // b.rows), index(right, rows % b.rows))
+
+
+def kron_product(a: Node, b: Node) -> Node | None:
+    """`a*b` through the two factors of a large Kronecker product on either side, which is then never formed."""
+    if a.batch is not None or b.batch is not None:
+        return None
+    if a.op is KRON and a.size >= _LARGE_KRON:
+        return _through_factors(a.args[0], a.args[1], b)
+    if b.op is KRON and b.size >= _LARGE_KRON:
+        return transpose(_through_factors(transpose(b.args[0]), transpose(b.args[1]), transpose(a)))
+    return None
+
+
+def _through_factors(outer: Node, inner: Node, b: Node) -> Node:
+    blocks = matmul(inner, view(b, (outer.columns, inner.columns, b.columns)))
+    rows = matmul(outer, view(blocks, (outer.columns, inner.rows * b.columns)))
+    return view(rows, (outer.rows * inner.rows, b.columns))
 
 
 def _cross_shape(a: Shape, b: Shape) -> Shape:

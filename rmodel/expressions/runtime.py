@@ -91,6 +91,40 @@ def inverse(a: Any) -> Any:
         return solve(a, np.eye(a.shape[-1]))
 
 
+def sparse_diagonals(shape: tuple[int, int], entries: Any = 0.0) -> Any:
+    from scipy.sparse import diags_array
+
+    return diags_array(np.ravel(entries) * np.ones(min(shape)), shape=shape, format="csr")
+
+
+def sparse_stack(axis: int, *parts: Any) -> Any:
+    from scipy.sparse import csr_array, hstack, vstack
+
+    return (hstack if axis else vstack)([csr_array(part) for part in parts], format="csr")
+
+
+class SparseFactors:
+    def __init__(self, matrix: Any) -> None:
+        from scipy.sparse.linalg import splu
+
+        self._is_real = matrix.dtype.kind != "c"
+        try:
+            self._factors = splu(matrix.tocsc())
+        except RuntimeError:
+            self._factors = None
+
+    def solve(self, b: Any, transposed: bool) -> Any:
+        if self._is_real and b.dtype.kind == "c":
+            return self.solve(b.real, transposed) + 1j * self.solve(b.imag, transposed)
+        if self._factors is None:
+            return np.full(b.shape, np.nan, float if self._is_real else complex)
+        return self._factors.solve(b, "T" if transposed else "N")
+
+
+def sparse_solve(factors: SparseFactors, b: Any, transposed: bool) -> Any:
+    return factors.solve(b, transposed)
+
+
 def products_of_others(values: Any) -> Any:
     """Along the last axis, without dividing."""
     before, after = np.ones_like(values), np.ones_like(values)

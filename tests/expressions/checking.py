@@ -1,5 +1,7 @@
 """The checks that every expression must pass, against oracles that share none of the algebra or derivative rules."""
 
+import tracemalloc
+
 import numpy as np
 
 from rmodel import expressions as ex
@@ -72,3 +74,25 @@ def check_derivatives(values, node, rng, reference=None, autograd=True):
         assert_close(other.lagrangian(0.5, w).gradient, lagrangian.gradient, 1e-8, scale**2)
         assert_close(other.jacobian_product(u), change, 1e-8, scale)
         assert_close(other.lagrangian(0.5, w).hessian(stiffness)(u), stiff(u), 1e-8, scale**2)
+
+
+def everything(functions, x):
+    at = functions(x)
+    weights = np.cos(np.arange(at.constraints.size))
+    lagrangian = at.lagrangian(1.0, weights)
+    products = [lagrangian.hessian()(x), lagrangian.hessian(weights)(x), at.jacobian_product(x)]
+    return [at.objective, at.constraints, lagrangian.gradient, *products, at.jacobian_transpose_product(weights)]
+
+
+def source_of(functions):
+    program = functions.program
+    return "".join(routine.source for routine in (program.values, program.gradient, program.stiff_hessian))
+
+
+def peak_bytes(work):
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

@@ -1,6 +1,5 @@
 import subprocess
 import sys
-import tracemalloc
 
 import cloudpickle
 import numpy as np
@@ -14,7 +13,7 @@ from rmodel.compiler.kernels.functions import program_for
 from rmodel.compiler.kernels.multipliers import Multiplier
 from rmodel.expressions import add, adjoint, matmul, multiply, number, subtract
 from tests.expressions.cases import CASES
-from tests.expressions.checking import assert_close, check_derivatives, flat
+from tests.expressions.checking import assert_close, check_derivatives, everything, flat, peak_bytes, source_of
 
 TWO = number(2)
 
@@ -29,28 +28,6 @@ def kmeans(points, k, name="X"):
     x, y, e = ex.data(points, name), ex.variable(name, (len(points), k)), ex.ones((len(points),))
     objective = ex.negative(ex.trace(chain(adjoint(y), matmul(x, adjoint(x)), y)))
     return [y], objective, [ex.negative(y), subtract(chain(y, adjoint(y), e), e)]
-
-
-def everything(functions, x):
-    at = functions(x)
-    weights = np.cos(np.arange(at.constraints.size))
-    lagrangian = at.lagrangian(1.0, weights)
-    products = [lagrangian.hessian()(x), lagrangian.hessian(weights)(x), at.jacobian_product(x)]
-    return [at.objective, at.constraints, lagrangian.gradient, *products, at.jacobian_transpose_product(weights)]
-
-
-def source_of(functions):
-    program = functions.program
-    return "".join(routine.source for routine in (program.values, program.gradient, program.stiff_hessian))
-
-
-def peak_bytes(work):
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("diff", ["symbolic", "auto"])

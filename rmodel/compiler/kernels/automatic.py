@@ -15,7 +15,8 @@ from rmodel.arrays import LinearMap, Vector
 from rmodel.compiler.kernels import traced
 from rmodel.compiler.kernels.structure import Graph, separate
 from rmodel.expressions import Node, transform, walk
-from rmodel.expressions.algebra.planning import Planner, dense
+from rmodel.expressions.algebra.planning import Planner
+from rmodel.expressions.algebra.sparsity import dense
 from rmodel.expressions.evaluation import run_step, step_function
 from rmodel.expressions.products import MATMUL
 from rmodel.expressions.reductions import MAGNITUDE

@@ -73,10 +73,10 @@ class GeneratedFunctions:
         return GeneratedFunctions, (self._graph,)
 
 
-def constants_of(routine: Routine, known: dict[Node, Any]) -> dict[str, Any]:
+def constants_of(steps: dict[str, Node], known: dict[Node, Any]) -> dict[str, Any]:
     with np.errstate(all="ignore"):
-        values = transform(list(routine.constants.values()), partial(run_step, library=fast), known)
-    return dict(zip(routine.constants, values, strict=True))
+        values = transform(list(steps.values()), partial(run_step, library=fast), known)
+    return dict(zip(steps, values, strict=True))
 
 
 class _Routines:
@@ -91,7 +91,7 @@ class _Routines:
         with _collector_paused():
             routine: Routine = getattr(self._program, name)
         scope = dict(namespace(fast))
-        for key, value in constants_of(routine, self._constants).items():
+        for key, value in constants_of(routine.constants, self._constants).items():
             is_product = isinstance(value, fast.Multiplier)
             scope[key] = value if not is_product else value.rough if self._rough else value.exact
         exec(routine.code, scope)

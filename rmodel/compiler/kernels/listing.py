@@ -8,14 +8,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from rmodel.compiler.kernels.functions import GeneratedFunctions, constants_of
 from rmodel.compiler.kernels.program import Program
 from rmodel.compiler.kernels.structure import Graph
 from rmodel.errors import ModelError
-from rmodel.expressions import Node, runtime, spectral, walk
+from rmodel.expressions import Node, render, runtime, spectral, walk
+from rmodel.expressions.algebra.sparsity import FACTORS
 from rmodel.expressions.external import CALLABLE
+from rmodel.expressions.linalg import SPECTRUM
 
 ROUTINES = ("values", "gradient", "hessian", "stiff_hessian", "jacobian", "jacobian_transpose")
 
@@ -48,13 +48,13 @@ def list_source(
     program = Program(functions.program.structure, tuned=False)
     written = [getattr(program, name) for name in routines]
     source = "\n\n".join(routine.source for routine in written)
-    constants = {name: value for r in written for name, value in constants_of(r, functions.constants).items()}
-    # A decomposition of a constant matrix is no array: write it as the call that makes it.
-    for name, value in list(constants.items()):
-        if isinstance(value, spectral.MatrixFunction):
-            constants[name] = np.reshape(value.matrices, value.shape)
-            source = f"{name} = MatrixFunction({value.name!r}, {name})\n\n\n{source}"
     steps = {name: step for routine in written for name, step in routine.constants.items()}
+    # A decomposition of a constant matrix is no array: write it as the call that makes it.
+    for name, step in list(steps.items()):
+        if step.op in (SPECTRUM, FACTORS):
+            steps[name] = step.args[0]
+            source = f"{name} = {render(step.op.numpy, step, [name])}\n\n\n{source}"
+    constants = constants_of(steps, functions.constants)
     origins = {name: functions.leaves[step] for name, step in steps.items() if step in functions.leaves}
     return Listing(_helpers(source), constants, origins, source)
 

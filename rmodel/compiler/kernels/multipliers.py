@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rmodel.arrays import Array
+from rmodel.expressions.algebra.forms import equals_adjoint
 
 Product = Callable[[Array], Array]
 
@@ -25,9 +26,11 @@ _FEWEST_COMPRESSED, _MOST_EXPANDED = 400_000, 4_000_000
 
 
 class Multiplier:
-    """Stores the matrix as dense or as sparse, whichever is quicker."""
+    """Stores the matrix as dense or as sparse, whichever is quicker. Its symmetry is checked unless it is given."""
 
-    def __init__(self, matrix: Any, columns: int, is_symmetric: bool) -> None:
+    def __init__(self, matrix: Any, columns: int, is_symmetric: bool | None) -> None:
+        if is_symmetric is None:
+            is_symmetric = isinstance(matrix, np.ndarray) and len(matrix) == len(matrix.T) and equals_adjoint(matrix)
         self._matrix, self._columns, self._is_symmetric = matrix, columns, is_symmetric
         self._entries = matrix.shape[0] * matrix.shape[1]
 

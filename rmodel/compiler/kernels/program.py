@@ -17,7 +17,8 @@ from rmodel.compiler.kernels.emitter import Constants, Routine, Writer
 from rmodel.compiler.kernels.structure import Structure
 from rmodel.expressions import Node
 from rmodel.expressions.algebra.normal import Normaliser
-from rmodel.expressions.algebra.planning import Planner, dense
+from rmodel.expressions.algebra.planning import Planner
+from rmodel.expressions.algebra.sparsity import dense
 from rmodel.expressions.leaves import ONE, slot
 from rmodel.expressions.node import Stage
 

@@ -67,6 +67,9 @@ def sparse_product(matrix: Any, a: Any) -> Any:
 
 defvjp(sparse_product, None, lambda result, matrix, a: lambda g: sparse_product(matrix.T, g))
 
+sparse_solve = primitive(runtime.sparse_solve)
+defvjp(sparse_solve, None, lambda result, factors, b, transposed: lambda g: sparse_solve(factors, g, not transposed))
+
 
 def logsumexp(a: Any, axis: Any = None, keepdims: bool = False) -> Any:
     top = numpy.max(getval(a), axis=axis, keepdims=keepdims)

@@ -68,6 +68,10 @@ def _is_large(matrix: Node, other: Node, columns: int) -> bool:
     return matrix.is_sparse or (matrix.size * columns >= 100_000 and columns <= 16 and min(matrix.shape) > 1)
 
 
+def _multiplier(matrix: Node, columns: int) -> Node:
+    return apply(_MULTIPLIER, matrix, params=(columns, None if matrix.args else is_hermitian(matrix)))
+
+
 def _matmul(step: Node, name: Namer) -> str | None:
     a, b = step.args
     if step.batch is not None:
@@ -76,10 +80,9 @@ def _matmul(step: Node, name: Namer) -> str | None:
             return f"np.einsum('{members[0]}ij,{members[1]}jk->nik', {_long(a, name)}, {_long(b, name)})"
         return None
     if step.shape and _is_large(a, b, b.columns):
-        return f"{name(apply(_MULTIPLIER, a, params=(b.columns, is_hermitian(a))))}({name(b)})"
+        return f"{name(_multiplier(a, b.columns))}({name(b)})"
     if step.shape and _is_large(b, a, a.rows):
-        mirror = b if is_hermitian(b) else ex.transpose(b)
-        return f"{name(apply(_MULTIPLIER, mirror, params=(a.rows, is_hermitian(b))))}({name(a)}.T).T"
+        return f"{name(_multiplier(b if is_hermitian(b) else ex.transpose(b), a.rows))}({name(a)}.T).T"
     if a.is_sparse or b.is_sparse:
         return None
     return f"{name(a)}.dot({name(b)})" + ("" if step.shape else "[0, 0]")

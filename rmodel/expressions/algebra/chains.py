@@ -8,17 +8,21 @@ from rmodel.arrays import Shape
 from rmodel.expressions.algebra.forms import (
     CHAIN,
     COMBINATION,
+    SMALL,
+    Factors,
     Term,
     compact,
     factors_of,
+    is_leaf,
     is_structured,
     product_node,
     split_scalar,
     terms_of,
 )
 from rmodel.expressions.algebra.sums import combination, flipped, product, times
+from rmodel.expressions.arithmetic import MULTIPLY
 from rmodel.expressions.layout import BROADCAST, TRANSPOSE, broadcast
-from rmodel.expressions.leaves import IDENTITY, ONE, ONES, is_zero, ones, zeros
+from rmodel.expressions.leaves import DATA, IDENTITY, ONE, ONES, is_zero, ones, zeros
 from rmodel.expressions.node import Node
 from rmodel.expressions.shapes import common_batch, join
 
@@ -56,6 +60,8 @@ def chain(operands: Sequence[Node], depth: int = DEEPEST) -> Node:
             bodies.append(body)
         if body.columns != operand.columns:
             bodies.append(ones((1, operand.columns)))
+    if len(bodies) == 2:
+        scalars += _take_weights(bodies)
     factors = [factor for body in bodies for factor in factors_of(body)]
     # Bracketing square matrices another way gains little.
     if len(factors) > LONGEST or (len(factors) > LONGEST // 2 and all(f.rows == f.columns for f in factors)):
@@ -64,6 +70,19 @@ def chain(operands: Sequence[Node], depth: int = DEEPEST) -> Node:
     for scalar in scalars:
         result = product(scalar, result)
     return broadcast(times(coefficient, result), shape)
+
+
+def _take_weights(pair: list[Node]) -> list[Node]:
+    """`A*(Y .* w')` is `(A*Y) .* w'`, and other terms are likely to need `A*Y` too."""
+    for place in (0, 1):
+        scaled, matrix = pair[place], pair[1 - place]
+        if scaled.op is MULTIPLY and matrix.is_constant and matrix.rows == matrix.columns and matrix.size >= SMALL:
+            weights, core = scaled.args
+            is_outside = weights.shape == ((1, core.columns) if place else (core.rows, 1))
+            if is_outside and core.shape == scaled.shape and is_leaf(core):
+                pair[place] = core
+                return [weights]
+    return []
 
 
 def _eye(operand: Node) -> Node:
@@ -100,11 +119,27 @@ def _body(factors: list[Node], shape: Shape, depth: int) -> Node:
         factors = factors[:-1]
     if not factors:
         return ONE
+    if factors[0].rows == factors[-1].columns == 1:
+        factors = list(symmetrised(factors))
     if depth and len(factors) > 1:
         for place in reversed(range(len(factors))):
             if (distributed := _distributed(factors, place, depth)) is not None:
                 return distributed
     return product_node(tuple(factors))
+
+
+def symmetrised(ring: Sequence[Node]) -> Factors:
+    """In the trace of `X'*A*X` only the symmetric part of the data counts, and it halves the derivative's products."""
+    factors = tuple(ring)
+    for place, factor in enumerate(factors):
+        if factor.op is not DATA or factor.is_complex or factor.batch or factor.size < SMALL:
+            continue
+        rest = factors[place + 1 :] + factors[:place]
+        is_form = factor.rows == factor.columns and rest == tuple(map(flipped, reversed(rest)))
+        if is_form and not all(part.is_constant for part in rest) and flipped(factor) is not factor:
+            part = combination([(0.5, factor), (0.5, flipped(factor))], factor.shape)
+            return (*factors[:place], part, *factors[place + 1 :])
+    return factors
 
 
 def _distributed(factors: list[Node], place: int, depth: int) -> Node | None:

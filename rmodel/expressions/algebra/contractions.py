@@ -10,17 +10,19 @@ from typing import Any
 import numpy as np
 
 from rmodel.arrays import Array, Shape
-from rmodel.expressions.algebra.chains import DEEPEST, LONGEST, chain, full_terms
+from rmodel.expressions.algebra.chains import DEEPEST, LONGEST, chain, full_terms, symmetrised
 from rmodel.expressions.algebra.costs import Costs
 from rmodel.expressions.algebra.forms import (
     CHAIN,
     COMBINATION,
+    SMALL,
     Factors,
     compact,
     factors_of,
     is_low_rank,
     is_structured,
     split_scalar,
+    terms_of,
 )
 from rmodel.expressions.algebra.sums import combination, conjugated, flipped, product, times
 from rmodel.expressions.arithmetic import MULTIPLY, real
@@ -49,10 +51,12 @@ def linear(of_body: Callable[[Node], Node], a: Node, shape: Shape, depth: int = 
     return times(coefficient, product(scalar, result))
 
 
-def summed(a: Node, axis: int | None) -> Node:
+def summed(a: Node, axis: int | None, depth: int = DEEPEST) -> Node:
     """A sum along one side is a product with ones, which BLAS does fastest and which joins a chain."""
 
     def of_body(body: Node) -> Node:
+        if depth and body.op is MULTIPLY and (weighted := _weighted_sum(body, axis, depth - 1)) is not None:
+            return weighted
         if axis is None and (sampled := _sampled(body)) is not None:
             return batch_summed(sampled)
         if axis is None and body.op is MULTIPLY and body.args[0].shape == body.args[1].shape and not body.is_complex:
@@ -64,6 +68,35 @@ def summed(a: Node, axis: int | None) -> Node:
         return chain([*left, body, *([ones((body.columns, 1))] if axis != 0 else [])])
 
     return linear(of_body, a, reduced(a.shape, axis))
+
+
+def _weighted_sum(body: Node, axis: int | None, depth: int) -> Node | None:
+    """The sum of a large product that is not formed: `sum(A .* x)` is `x.'*A*e`, and `sum(S .* (U*V'))` is a trace."""
+    if body.batch is not None or body.size < SMALL or min(body.shape) == 1:
+        return None
+    for matrix, other in (body.args, body.args[::-1]):
+        if other.shape == (1, body.columns):
+            if axis == 0:
+                return product(other, summed(broadcast(matrix, body.shape), 0, depth))
+            sums = _times_column(broadcast(matrix, body.shape), flipped(other))
+            return sums if axis else summed(sums, None)
+        if other.shape == (body.rows, 1) and axis != 0:
+            sums = summed(broadcast(matrix, body.shape), 1, depth)
+            return product(other, sums) if axis else inner_product(conjugated(other), sums)
+        if axis is None and matrix.is_sparse and other.shape == matrix.shape and _is_thin_sum(other):
+            return inner_product(conjugated(matrix), other)
+    return None
+
+
+def _times_column(matrix: Node, column: Node) -> Node:
+    if matrix.op is MULTIPLY and (matrix.rows, 1) in (shapes := [arg.shape for arg in matrix.args]):
+        weights, rest = matrix.args if shapes[0] == (matrix.rows, 1) else matrix.args[::-1]
+        return product(weights, chain([broadcast(rest, matrix.shape), column]))
+    return chain([matrix, column])
+
+
+def _is_thin_sum(node: Node) -> bool:
+    return all(is_low_rank(term) or term.shape != node.shape for _, term in terms_of(node))
 
 
 def batch_summed(a: Node) -> Node:
@@ -92,6 +125,7 @@ def traced(a: Node) -> Node:
 
 def _cyclic(factors: Factors) -> Node:
     """The trace of a product is the inner product of two arcs of its ring. Take the cheapest two."""
+    factors = symmetrised(factors)
     costs, count = Costs(max(factor.stage for factor in factors)), len(factors)
     arcs = [(factors[i:j], factors[j:] + factors[:i]) for i in range(count) for j in range(i + 1, count)]
 
@@ -134,7 +168,7 @@ def _inner_of_bodies(a: Node, b: Node, shape: Shape, depth: int) -> Node:
         if is_structured(a) and full_terms(a):
             return conjugated(inner_product(b, a, depth))
         ring = (*factors_of(conjugated(flipped(a))), *factors_of(b))
-        if (is_low_rank(a) or is_low_rank(b)) and len(ring) <= LONGEST:
+        if len(ring) <= LONGEST and (is_low_rank(a) or is_low_rank(b) or symmetrised(ring) != ring):
             return _cyclic(ring)
     if a.op is TRANSPOSE and b.op is TRANSPOSE:
         a, b = a.args[0], b.args[0]
@@ -256,11 +290,16 @@ def _rows_of(a: Node, positions: Array) -> Node:
     return member(viewed(a, (a.rows, 1, a.columns)), positions)
 
 
+def is_cheaper_whole(count: int, inner: int, size: int) -> bool:
+    """Whether to form a product with `size` entries for `count` of them, rather than gather their rows and columns."""
+    return inner > 1 and 2 * count * (inner - 1) >= size
+
+
 def entries_of(a: Node, rows: Array, columns: Array, depth: int = DEEPEST) -> Node:
     """The batch of entries `a[rows[k], columns[k]]` of a matrix."""
 
     def of_body(body: Node) -> Node:
-        if is_low_rank(body) and rows.size * min(factor.rows for factor in body.args[1:]) < 2 * body.size:
+        if is_low_rank(body) and not is_cheaper_whole(rows.size, min(f.rows for f in body.args[1:]), body.size):
             left, right = _halves(body)
             return inner_product(conjugated(_rows_of(left, rows)), _rows_of(flipped(right), columns), 0)
         if depth and body.op in (MULTIPLY, COMBINATION) and _pattern(body) is not None:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Container, Mapping
 from typing import NamedTuple
 
-from rmodel.expressions.algebra.forms import Factors
+from rmodel.expressions.algebra.forms import Factors, is_leaf, is_sparse_constant
 from rmodel.expressions.layout import TRANSPOSE
+from rmodel.expressions.linalg import INV
 from rmodel.expressions.node import Node, Stage
 from rmodel.expressions.products import DIAGONAL_MATRIX
 
@@ -14,6 +15,10 @@ from rmodel.expressions.products import DIAGONAL_MATRIX
 _CALL, _MOVE, _DENSE, _SPARSE = 600.0, 0.5, 0.1, 1.0
 # The share of its cost that a product bears when it is computed once for many evaluations.
 _SHARE_OF_CONSTANT, _SHARE_OF_PREPARATION = 0.01, 0.1
+# Likewise for data times a variable or a direction, which other products are likely to need as well.
+_SHARE_OF_IMAGE = 0.9
+# Solving with a sparse matrix takes about as long as multiplying by this many dense columns.
+_FILL = 100
 
 
 class Bracketing(NamedTuple):
@@ -47,11 +52,12 @@ class Costs:
         return self._best[factors]
 
     def _single(self, node: Node) -> Bracketing:
-        entries = node.rows * node.columns
+        entries, leaf = node.rows * node.columns, node.args[0] if node.op is TRANSPOSE else node
         if node.op is DIAGONAL_MATRIX:
             entries = node.rows
+        elif leaf.op is INV and is_sparse_constant(leaf.args[0]):
+            entries = min(entries, _FILL * node.rows)
         elif node.is_sparse:
-            leaf = node.args[0] if node.op is TRANSPOSE else node
             guess = min(entries, 10 * max(node.shape))
             entries = self._nonzeros.get(leaf, guess) if leaf.value is None else leaf.value.nnz
         return Bracketing(0.0, 0, node.stage, node.batch or 1, entries, node.is_sparse or node.op is DIAGONAL_MATRIX)
@@ -70,4 +76,10 @@ class Costs:
             cost *= _SHARE_OF_CONSTANT
         elif stage < self._stage == Stage.DIRECTION:
             cost *= _SHARE_OF_PREPARATION
+        if len(factors) == 2 and _is_image(*factors):
+            cost *= _SHARE_OF_IMAGE
         return Bracketing(left.cost + right.cost + cost, cut, stage, batch, entries, is_sparse)
+
+
+def _is_image(a: Node, b: Node) -> bool:
+    return a.is_constant != b.is_constant and is_leaf(b if a.is_constant else a)

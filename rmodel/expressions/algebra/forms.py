@@ -25,6 +25,8 @@ Factors = tuple[Node, ...]
 
 # Below this many entries, forming a matrix costs less than the calls that would avoid it.
 SMALL = 1024
+# From this many on, it pays to stack or to factor a matrix as a sparse one.
+LARGE = 90_000
 
 
 def _chain_shape(*shapes: Shape) -> Shape:
@@ -87,6 +89,11 @@ def product_node(factors: Factors) -> Node:
     return apply(CHAIN, *factors) if len(factors) > 1 else factors[0]
 
 
+def is_leaf(node: Node) -> bool:
+    """Or the transpose of one."""
+    return not (node.args[0] if node.op is TRANSPOSE else node).args
+
+
 def is_low_rank(node: Node) -> bool:
     """Whether it is a chain whose value has more entries than its two halves at the narrowest cut."""
     if node.op is not CHAIN:
@@ -115,6 +122,11 @@ def is_structured(node: Node, depth: int = 3) -> bool:
     return body.is_sparse or body.op in (IDENTITY, DIAGONAL_MATRIX, ONES, BROADCAST) or is_low_rank(body)
 
 
+def is_sparse_constant(node: Node) -> bool:
+    """Whether solving with it is likely to need no dense matrix."""
+    return node.is_constant and node.size >= LARGE and is_structured(node)
+
+
 _hermitian: WeakKeyDictionary[Node, bool] = WeakKeyDictionary()
 
 
@@ -125,12 +137,12 @@ def is_hermitian(node: Node) -> bool:
     if node.op is not DATA or len(node.shape) != 2 or node.rows != node.columns:
         return False
     if node not in _hermitian:
-        _hermitian[node] = _equals_adjoint(node.value, node.is_sparse)
+        _hermitian[node] = equals_adjoint(node.value)
     return _hermitian[node]
 
 
-def _equals_adjoint(matrix: Any, is_sparse: bool) -> bool:
-    if is_sparse:
+def equals_adjoint(matrix: Any) -> bool:
+    if not isinstance(matrix, np.ndarray):
         mirror = matrix.T.tocsr()
         same_pattern = np.array_equal(matrix.indptr, mirror.indptr) and np.array_equal(matrix.indices, mirror.indices)
         return same_pattern and _close(matrix.data, mirror.data.conj())

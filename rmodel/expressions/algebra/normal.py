@@ -9,7 +9,15 @@ from functools import reduce
 from rmodel.expressions import arithmetic, entrywise, layout, linalg, products, reductions
 from rmodel.expressions.algebra import contractions
 from rmodel.expressions.algebra.chains import chain
-from rmodel.expressions.algebra.forms import CHAIN, COMBINATION, Term, compact, split_coefficient, terms_of
+from rmodel.expressions.algebra.forms import (
+    CHAIN,
+    COMBINATION,
+    Term,
+    compact,
+    is_sparse_constant,
+    split_coefficient,
+    terms_of,
+)
 from rmodel.expressions.algebra.sums import combination, conjugated, flipped, product, times
 from rmodel.expressions.arithmetic import ADD, DIVIDE, MULTIPLY, NEGATIVE, SUBTRACT, add, multiply, negative, subtract
 from rmodel.expressions.derivatives import expand
@@ -120,13 +128,22 @@ def _sqrt(node: Node, a: Node) -> Node:
 
 
 def _inverse(node: Node, a: Node) -> Node:
+    if a.op is products.DIAGONAL_MATRIX:
+        return apply(a.op, apply(DIVIDE, ONE, a.args[0]))
     return flipped(linalg.inv(a.args[0])) if a.op is TRANSPOSE else linalg.inv(a)
 
 
 def _solve(node: Node, a: Node, b: Node) -> Node:
     """A matrix that serves many right-hand sides is inverted once."""
     is_reused = a.stage < b.stage or (a.batch is None and b.batch is not None)
-    return chain([_inverse(node, a), b]) if is_reused else rebuild(node, (a, b))
+    is_cheap = a.op is products.DIAGONAL_MATRIX or is_sparse_constant(a)
+    return chain([_inverse(node, a), b]) if is_reused or is_cheap else rebuild(node, (a, b))
+
+
+def _matrix_function(node: Node, a: Node, *rest: Node) -> Node:
+    if a.op is products.DIAGONAL_MATRIX and len(rest) == 1:
+        return apply(a.op, entrywise.ENTRYWISE[node.params[0].removesuffix("m")](a.args[0]))
+    return rebuild(node, (a, *rest))
 
 
 def _real_linear(node: Node, a: Node) -> Node:
@@ -174,6 +191,7 @@ _RULES: dict[Operation, Callable[..., Node]] = {
     products.DIAGONAL_MATRIX: _unary_linear,
     linalg.INV: _inverse,
     linalg.SOLVE: _solve,
+    linalg.FRECHET: _matrix_function,
     reductions.DOT: lambda node, a, b: contractions.inner_product(a, b),
     reductions.SUMSQ: lambda node, a: contractions.squared_norm(a),
 }

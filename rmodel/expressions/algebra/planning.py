@@ -7,18 +7,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from rmodel.arrays import Shape
 from rmodel.expressions.algebra.costs import Costs
 from rmodel.expressions.algebra.forms import CHAIN, COMBINATION, SMALL, Factors, split_scalar, terms_of
+from rmodel.expressions.algebra.sparsity import SPARSE_DIAGONAL, SPARSE_SUM, dense, solved, sparse_inverse, sparse_stack
 from rmodel.expressions.algebra.sums import flipped
 from rmodel.expressions.arithmetic import ADD, MULTIPLY, REAL, SUBTRACT, conj, negative
-from rmodel.expressions.layout import BATCH_SUM, BLOCK, TRANSPOSE, broadcast, concatenate, transpose, view
+from rmodel.expressions.layout import BATCH_SUM, BLOCK, CONCATENATE, TRANSPOSE, broadcast, concatenate, transpose, view
 from rmodel.expressions.leaves import ONE, number, ones
+from rmodel.expressions.linalg import INV
 from rmodel.expressions.node import Node, Operation, Stage, apply, rebuild, transform, walk
 from rmodel.expressions.products import DIAGONAL, DIAGONAL_MATRIX, MATMUL
 from rmodel.expressions.reductions import DOT, SUMSQ
-from rmodel.expressions.shapes import same
-
-DENSE = Operation("dense", same, "{0}.toarray()", sparse=lambda a: False)
-SPARSE_DIAGONAL = Operation("sparse_diagonal", DIAGONAL.shape, "{0}.diagonal()[:, None]", sparse=lambda a: False)
-SPARSE_SUM = Operation("sparse_sum", lambda shape: (), "{0}.sum()", sparse=lambda a: False)
 
 # Products with at most this inner size spend their time writing the result, so it pays to write several at once.
 _THIN = 4
@@ -27,10 +24,6 @@ _THIN = 4
 _Scaled = tuple[float, Node, Node]
 # A real number, a scalar and the two operands of a matrix product.
 _Product = tuple[float, Node, Node, Node]
-
-
-def dense(step: Node) -> Node:
-    return apply(DENSE, step) if step.is_sparse else step
 
 
 def _entrywise(op: Operation, a: Node, b: Node) -> Node:
@@ -55,7 +48,7 @@ def _matmul(a: Node, b: Node) -> Node:
     if a.op is DIAGONAL_MATRIX or b.op is DIAGONAL_MATRIX:
         return _times(a.args[0], b) if a.op is DIAGONAL_MATRIX else _times(a, transpose(b.args[0]))
     if a.batch is None and b.batch is None:
-        return apply(MATMUL, a, b)
+        return solved(a, b) or apply(MATMUL, a, b)
     # A batch times one matrix is a single large product.
     if b.batch is None:
         return view(_matmul(view(a, (a.shape[0] * a.rows, a.columns)), b), (a.shape[0], a.rows, b.columns))
@@ -139,6 +132,10 @@ class Planner:
             return transpose(args[0])
         if op is DOT and (args[0].batch is None) != (args[1].batch is None):
             return _dot_with_each(*map(dense, args))
+        if op is INV and (inverse := sparse_inverse(args[0])):
+            return inverse
+        if op is CONCATENATE and (stack := sparse_stack(node, args)):
+            return stack
         if any(arg.is_sparse for arg in args):
             return self._on_sparse(node, args)
         return rebuild(node, args)

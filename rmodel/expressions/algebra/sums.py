@@ -11,12 +11,14 @@ from rmodel.expressions.algebra.forms import (
     Term,
     compact,
     is_hermitian,
+    is_sparse_constant,
     split_coefficient,
     split_scalar,
 )
 from rmodel.expressions.arithmetic import CONJ, MULTIPLY, conj, power
 from rmodel.expressions.layout import BROADCAST, PAD, TRANSPOSE, broadcast, transpose
 from rmodel.expressions.leaves import IDENTITY, NUMBER, ONE, ONES, TWO, ZERO, ZEROS, is_zero, number, zeros
+from rmodel.expressions.linalg import INV
 from rmodel.expressions.node import Node, apply
 from rmodel.expressions.products import DIAGONAL_MATRIX
 from rmodel.expressions.shapes import broadcast_shape
@@ -177,6 +179,8 @@ def conjugated(node: Node) -> Node:
         return transpose(node)
     if node.op is TRANSPOSE:
         return transpose(conjugated(node.args[0]))
+    if node.op is DIAGONAL_MATRIX or (node.op is INV and is_sparse_constant(node.args[0])):
+        return apply(node.op, conjugated(node.args[0]))
     if node.op is BROADCAST:
         return broadcast(conjugated(node.args[0]), node.shape)
     coefficient, scalar, body = split_scalar(node)
