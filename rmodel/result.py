@@ -58,15 +58,18 @@ class Result:
     optima: list[dict[str, Any]] = field(default_factory=list)
     """With several starts: the `objective`, `status` and `count` of each distinct end point, best first."""
 
-    def __getitem__(self, name: str) -> Any:
-        """The value of a variable or a report."""
-        known = {**self.reports, **self.variables}
+    def __getitem__(self, key: object) -> Any:
+        """The value of a variable or a report, by its name or by the builder's variable."""
+        name, known = _name_of(key), {**self.reports, **self.variables}
         if name not in known:
             raise KeyError(f"no variable or report named {name!r}; there are: {', '.join(known)}")
         return known[name]
 
-    def __contains__(self, name: object) -> bool:
-        return name in self.variables or name in self.reports
+    def __contains__(self, key: object) -> bool:
+        return _name_of(key) in self.variables or _name_of(key) in self.reports
+
+    def __str__(self) -> str:
+        return str(view("terminal").summary(self))
 
     def __repr__(self) -> str:
         return (
@@ -110,6 +113,10 @@ class Result:
             raise DataError(f"this saved result lacks {error}", "Solve again to write a new one.") from None
         except (TypeError, ValueError, AttributeError, OverflowError) as error:
             raise DataError(f"this saved result is damaged: {error}", "Solve again to write a new one.") from None
+
+
+def _name_of(key: object) -> str:
+    return str(getattr(key, "name", key))
 
 
 def _check_kinds(values: Mapping[str, Any]) -> None:

@@ -30,7 +30,7 @@ def read_array(
     header: object = None,
     decimal: object = None,
 ) -> Loaded:
-    """The array in a file. One row or one column comes as a 1-D array, and one cell as a number."""
+    """The array in a file. One column comes as a 1-D array, and one cell as a number. One row stays a row."""
     return _read(path, None, columns=columns, sheet=sheet, name=name, header=header, decimal=decimal)
 
 
@@ -182,12 +182,13 @@ def _finish(path: PathLike, name: str, value: Any, notes: list[str]) -> Loaded:
         raise DataError(f"{name or 'the file'} holds {value}", "Save an array of numbers instead.")
     value = coerce(name or "the array", value)
     if np.ndim(value) == 2 and 1 in value.shape:
-        value = (value.toarray() if is_sparse(value) else value).ravel()
+        value = value.toarray() if is_sparse(value) else value
+        value = value.ravel() if value.shape[1] == 1 else value
     if np.ndim(value) == 0 or value.shape == (1,):
         value = np.asarray(value).item()
         found = f"the number {value:.10g}"
-    elif value.ndim == 1:
-        found = f"a vector of {len(value)} numbers"
+    elif value.shape[:-1] in ((), (1,)):
+        found = f"a {'vector' if value.ndim == 1 else 'row'} of {value.size} numbers"
     elif is_sparse(value):
         found = f"a sparse {describe_shape(value.shape)} matrix with {value.nnz} entries"
     else:

@@ -76,8 +76,8 @@ class _Binder:
         self.source = source
         self.model = model
         self.data = data
-        self.translator = Translator(source)
-        self.parameters = Parameters(self.translator, model.sizes, keep_rows)
+        self.translator = Translator(source, keep_rows)
+        self.parameters = Parameters(self.translator, model.sizes)
         self.manifolds: dict[str, Manifold] = {}
         self.inferred: dict[str, int] = {}
 

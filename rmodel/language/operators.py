@@ -95,7 +95,7 @@ class Operators:
                 continue
             if isinstance(matrix.first, s.Unsized) and matrix.first is matrix.last:
                 raise self._error(action, left, right, "I is the identity matrix. The vector of ones is e.")
-            if vector in self.translator.turned:
+            if vector.name and vector in self.translator.turned.values():
                 remedy = f"Declare its shape: param {vector.name}(n) for a column, or param {vector.name}(1, n)."
                 raise self._error(action, left, right, remedy)
 

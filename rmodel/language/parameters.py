@@ -9,7 +9,7 @@ import numpy as np
 
 from rmodel import expressions as ex
 from rmodel.arrays import Shape
-from rmodel.errors import DataError, ShapeError
+from rmodel.errors import DataError, ModelError, ShapeError
 from rmodel.language import syntax as s
 from rmodel.language.translation import NotYetKnown, Translator
 
@@ -24,12 +24,10 @@ def shape_text(shape: Shape) -> str:
 
 
 class Parameters:
-    def __init__(self, translator: Translator, size_names: Collection[str], keep_rows: bool) -> None:
+    def __init__(self, translator: Translator, size_names: Collection[str]) -> None:
         self.translator = translator
         self.source = translator.source
         self.size_names = size_names
-        self.keep_rows = keep_rows
-        """Whether a row that is given for a name with no declared shape stays a row."""
         self.patient = True
         """Whether a vector that could fill either side of a matrix waits for one of the sizes."""
         self.origins: dict[str, str] = {}
@@ -37,21 +35,21 @@ class Parameters:
 
     def given(self, param: s.Param, value: Any) -> ex.Node:
         node = ex.data(value, param.name)
-        if param.sizes or self.keep_rows or not node.rows == 1 < node.columns or node.batch:
-            return self.fit(param, node)
-        column = ex.data(node.value.T, param.name)
-        self.translator.turned.add(column)
-        self.translator.notes.append(f"{param.name} is given as a row, and read as a column")
-        return column
+        return self.fit(param, node) if param.sizes else self.translator.upright(node, param.name)
 
     def default(self, param: s.Param) -> ex.Node:
         assert param.body is not None
+        if isinstance(param.body, s.Call) and param.body.name == "load":
+            try:
+                loaded = self.translator.prepared(param.body)
+            except ModelError as error:
+                raise error.at(self.source.span(param.body)) from None
+            return self.given(param, loaded.value)
         node = self.translator.node(param.body)
         if not node.is_constant:
             message = f"the parameter {param.name} depends on a variable"
             raise ShapeError(message, f"Write let {param.name} = ...", self.source.span(param.body))
-        is_loaded = isinstance(param.body, s.Call) and param.body.name == "load"
-        if not node.shape and param.sizes and not is_loaded:
+        if not node.shape and param.sizes:
             # A number fills the declared shape.
             node = ex.broadcast(node, tuple(map(self.translator.size, param.sizes)))
         if not node.shape:

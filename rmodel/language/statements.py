@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import cast
 
@@ -91,24 +92,25 @@ def constraints(translator: Translator, written: list[s.Constraint]) -> list[Con
     built = []
     for position, statement in enumerate(written, 1):
         name, span = statement.name or fresh(f"c{position}"), translator.source.span(statement)
-        links = _links(translator, statement)
+        links, indices = _links(translator, statement)
         shapes = [ex.entrywise_shape(link.left.shape, link.right.shape) for link in links]
         if not links or any(0 in shape for shape in shapes):
             translator.notes.append(f"{name} has no entries, as its index set or range is empty")
         elif len(set(shapes)) == 1:
-            built.append(Constraint(name, tuple(links), user_shape(shapes[0]), span))
+            built.append(Constraint(name, tuple(links), user_shape(shapes[0]), span, indices))
         else:
             # Stacking these would repeat the smaller link, and repeated constraints have no unique multipliers.
             parts = [fresh(f"{name}_{number}") for number in range(1, len(links) + 1)]
             translator.notes.append(f"the links of {name} differ in shape, so they are named {', '.join(parts)}")
             built += [
-                Constraint(part, (link,), user_shape(shape), span)
+                Constraint(part, (link,), user_shape(shape), span, indices)
                 for part, link, shape in zip(parts, links, shapes, strict=True)
             ]
     return built
 
 
-def _links(translator: Translator, statement: s.Constraint) -> list[Comparison]:
+def _links(translator: Translator, statement: s.Constraint) -> tuple[list[Comparison], Mapping[str, Array]]:
+    """The comparisons, and the values of the indices that they run over."""
     assert statement.body is not None
     body, span = s.ungrouped(statement.body), translator.source.span(statement)
     if not isinstance(body, s.Compare):
@@ -124,7 +126,7 @@ def _links(translator: Translator, statement: s.Constraint) -> list[Comparison]:
     scope = index_set(translator, statement.loops, OUTSIDE)
     links = translator.links(body, scope)
     _refuse_run_on(translator.source, body)
-    return [Comparison(a, cast(Relation, relation), b) for a, relation, b in links if scope.count != 0]
+    return [Comparison(a, cast(Relation, relation), b) for a, relation, b in links if scope.count != 0], scope.indices
 
 
 def _refuse_run_on(source: s.Source, chain: s.Compare) -> None:

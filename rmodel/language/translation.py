@@ -30,15 +30,17 @@ class NotYetKnown(Exception):
 
 
 class Translator:
-    def __init__(self, source: s.Source) -> None:
+    def __init__(self, source: s.Source, keep_rows: bool = False) -> None:
         self.source = source
+        self.keep_rows = keep_rows
+        """Whether data that comes as a row, and has no declared shape, stays a row."""
         self.values: dict[str, ex.Node] = {}
         self.sizes_of_uses: dict[s.Element, int] = {}
         """For each `e` and `I`."""
         self.spans: dict[ex.Node, Span] = {}
         self.notes: list[str] = []
-        self.turned: set[ex.Node] = set()
-        """Data that came as a row and is taken for a column."""
+        self.turned: dict[ex.Node, ex.Node] = {}
+        """The column for each row of data that is taken for one."""
         self.truth_values: set[ex.Node] = set()
         self.latest: dict[s.Element, ex.Node] = {}
         """What each element came to when it was last translated."""
@@ -134,6 +136,21 @@ class Translator:
             raise ShapeError(message, "Check the value, or use round.", self.source.span(element))
         return int(value)
 
+    def prepared(self, call: s.Call) -> ex.Node:
+        """What a function of data gives. It runs only once."""
+        if call not in self._prepared:
+            self._prepared[call] = call_data_function(self, call)
+        return self._prepared[call]
+
+    def upright(self, data: ex.Node, label: str) -> ex.Node:
+        """A vector may come as a row or a column."""
+        if self.keep_rows or not data.rows == 1 < data.columns or data.batch:
+            return data
+        if data not in self.turned:
+            self.turned[data] = ex.data(data.value.T, data.name)
+            self.notes.append(f"{label} is given as a row, and read as a column")
+        return self.turned[data]
+
     def _name(self, element: s.Name, scope: Scope) -> ex.Node:
         name = element.name
         if name in scope.indices:
@@ -194,9 +211,8 @@ class Translator:
         if call.name in DATA_FUNCTIONS:
             if scope.indices.keys() & {name.name for name in s.walk(call.arguments) if isinstance(name, s.Name)}:
                 raise ShapeError(f"{call.name} cannot depend on an index", "Apply it to all the data, and index that.")
-            if call not in self._prepared:
-                self._prepared[call] = call_data_function(self, call)
-            return self._prepared[call]
+            data = self.prepared(call)
+            return self.upright(data, self.source.quote(call)) if call.name == "load" else data
         function, first = ex.FUNCTIONS[call.name], next(iter(call.arguments), None)
         if type(first) is s.Generator:
             if call.name in REDUCTIONS:

@@ -99,7 +99,7 @@ def test_bundle(tmp_path, file):
     (tmp_path / "all.json").write_text(json.dumps({name: value.tolist() for name, value in content.items()}))
     bundle = read_bundle(path)
     found = {name: np.asarray(loaded.value).tolist() for name, loaded in bundle.items()}
-    assert found == {"A": A.tolist(), "row": [1.5, 0, -2], "column": [1.5, 0, -2], "k": 3}
+    assert found == {"A": A.tolist(), "row": [[1.5, 0, -2]], "column": [1.5, 0, -2], "k": 3}
     assert "left out title" in bundle["A"].notes[-1]
     assert read_argument(str(path), "k").value == read_argument(f"{path}:name=k", "A").value == 3
     with pytest.raises(DataError, match="holds 4 arrays\nChoose among A, row, column, k"):

@@ -69,6 +69,10 @@ def test_constraints_are_named_chained_and_indexed():
         ("c6_", 1, (2, 3)),
     ]
     assert model.objective is None
+    assert {name: list(values) for name, values in model.constraints[2].indices.items()} == {
+        "i": [1, 1, 2],
+        "j": [2, 3, 3],
+    }
     assert any("c7 has no entries" in note for note in model.notes)
 
 
@@ -170,6 +174,23 @@ def test_a_vector_may_come_as_a_row_or_a_column(text, shape):
 def test_a_row_stays_a_row_where_the_model_needs_one(text, expected):
     model = read(f"var X in R(3, 3); minimize {text}", c=np.array([[1.0, 2, 3]]))
     assert all_values(model, {"X": np.arange(9.0)}) == [expected]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'param A(m, n) = load("row.csv"); minimize A*x',
+        'param A = load("row.csv"); minimize A*x',
+        'param c = load("row.csv"); minimize c\'x',
+        'param c(n) = load("row.csv"); minimize c\'x',
+        'minimize load("row.csv")*x',
+        'minimize load("row.csv")\'x',
+    ],
+)
+def test_a_file_with_one_row_is_a_row_or_a_column_as_the_model_needs(tmp_path, text):
+    (tmp_path / "row.csv").write_text("1,2,3\n")
+    model = bind(parse_text(f"var x in R(n); {text}", folder=tmp_path))
+    assert all_values(model, {"x": [1, 10, 100]}) == [321]
 
 
 def test_a_stack_of_matrices_comes_in_three_axes_or_one_under_the_other():
