@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,10 +14,14 @@ from rmodel.solvers import subsolvers
 from rmodel.solvers.iterate import Iterate
 from rmodel.solvers.kkt import violations
 from rmodel.solvers.linalg import largest, norm
-from rmodel.solvers.merit import Merit
+from rmodel.solvers.merit import Goal, Merit, Trial
 from rmodel.solvers.run import Run
 
 _LARGEST_STIFFNESS = 1e14
+_PENALTY_RATIO = 4.0
+_FEW_ROWS = 30
+# The slopes, over the penalty, that a kink can be moved to.
+_FLATTEST, _STEEPEST = 1e-8, 0.9
 # Section 5.2 of the paper.
 _PAPER_FIRST_WIDTH = 1e-1
 _PAPER_LAST_WIDTH = 1e-6
@@ -25,14 +30,22 @@ _PAPER_VIOLATION = 1e-6
 
 
 class Smoothing(ABC):
-    """`penalty * sum(max(0, g)) + penalty * sum(|h|)` on the scaled rows, with each kink rounded over `width`."""
+    """`penalty * sum(max(0, g)) + penalty * sum(|h|)` on the scaled rows, with each kink rounded over `width`.
 
-    def __init__(self, run: Run, penalty: float, width: float) -> None:
-        self._inequalities = run.problem.inequalities
+    Given scaled multipliers, each rounded kink is moved, by a few widths at most, so that its slope at zero is that
+    row's multiplier. The minimiser is then feasible without the width going to zero.
+    """
+
+    def __init__(self, run: Run, penalty: float, width: float, multipliers: Vector | None = None) -> None:
+        self._inequalities = count = run.problem.inequalities
         self._rate = run.scaling.rows / width
         self._height = penalty * width
+        self._shift = np.zeros(run.problem.rows)
+        if multipliers is not None:
+            slopes = np.clip(multipliers / penalty, -_STEEPEST, _STEEPEST)
+            self._shift = np.append(self.hinge_at(np.maximum(slopes[:count], 0.0)), self.absolute_at(slopes[count:]))
         if run.box is not None:
-            self._rate[run.box.rows] = 0.0
+            self._rate[run.box.rows] = self._shift[run.box.rows] = 0.0
 
     @abstractmethod
     def hinge(self, t: Vector) -> tuple[Vector, Vector, Vector]:
@@ -41,6 +54,13 @@ class Smoothing(ABC):
     @abstractmethod
     def absolute(self, t: Vector) -> tuple[Vector, Vector, Vector]:
         """The smoothed |t| likewise, less its value at zero, which would only drown the objective's digits."""
+
+    @abstractmethod
+    def hinge_at(self, slope: Vector) -> Vector:
+        """Where the hinge has this slope."""
+
+    @abstractmethod
+    def absolute_at(self, slope: Vector) -> Vector: ...
 
     def value_and_slopes(self, constraints: Vector) -> tuple[float, Vector]:
         hinge, absolute = self._parts(constraints)
@@ -52,7 +72,7 @@ class Smoothing(ABC):
         return np.concatenate([hinge[2], absolute[2]]) * self._rate**2 * self._height
 
     def _parts(self, constraints: Vector) -> tuple[tuple[Vector, Vector, Vector], tuple[Vector, Vector, Vector]]:
-        t = constraints * self._rate
+        t = constraints * self._rate + self._shift
         return self.hinge(t[: self._inequalities]), self.absolute(t[self._inequalities :])
 
 
@@ -65,6 +85,12 @@ class LinearQuadraticHuber(Smoothing):
         root = np.hypot(t, 1.0)
         return t * (t / (root + 1)), t / root, (1 / root) ** 3
 
+    def hinge_at(self, slope: Vector) -> Vector:
+        return slope
+
+    def absolute_at(self, slope: Vector) -> Vector:
+        return slope / np.sqrt(1 - slope**2)
+
 
 class LogSumExp(Smoothing):
     def hinge(self, t: Vector) -> tuple[Vector, Vector, Vector]:
@@ -75,6 +101,12 @@ class LogSumExp(Smoothing):
     def absolute(self, t: Vector) -> tuple[Vector, Vector, Vector]:
         slope = np.tanh(t)
         return np.abs(t) + np.log1p(np.expm1(-2 * np.abs(t)) / 2), slope, 1 - slope**2
+
+    def hinge_at(self, slope: Vector) -> Vector:
+        return np.log(np.maximum(slope, _FLATTEST) / (1 - slope))
+
+    def absolute_at(self, slope: Vector) -> Vector:
+        return np.arctanh(slope)
 
 
 def _decay(t: Vector) -> Vector:
@@ -94,20 +126,50 @@ def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
     scaling = run.scaling
     # A scaled row and a scaled multiplier are both about as large as one entry of the point.
     entry = scaling.length / math.sqrt(run.problem.manifold.size)
-    width = 0.1 * entry
-    penalty = max(iterate.penalty or 0.1 * entry, 2 * largest(scaling.scaled(iterate.multipliers)))
-    accuracy = 1e-2
+    # Many rows make many local minima, which a gentle start helps to pass by.
+    is_gentle = run.problem.rows - (run.box.rows.size if run.box else 0) > _FEW_ROWS
+    given = scaling.scaled(iterate.multipliers)
+    penalty = max(iterate.penalty or entry * (0.003 if is_gentle else 1.0), 2 * largest(given))
+    multipliers, width, accuracy, previous = given if given.any() else None, 0.1 * entry, 1e-4, math.inf
     while penalty / width <= _LARGEST_STIFFNESS:
-        merit = Merit(run, scaling.objective, smoothing(run, penalty, width), penalty)
-        trial, inner = subsolver(merit.at(iterate.point, iterate.evaluation), subsolvers.relative_goal(run, iterate, accuracy))
+        terms = smoothing(run, penalty, width, multipliers)
+        first = Merit(run, scaling.objective, terms, penalty).at(iterate.point, iterate.evaluation)
+        leash = _Leash(subsolvers.relative_goal(run, iterate, accuracy), max(2 * _violation(first), entry))
+        trial, inner = subsolver(first, leash.goal)
+        if leash.is_broken(trial):
+            penalty *= _PENALTY_RATIO
+            continue
         iterate = trial.as_iterate(inner)
         yield iterate
-        # A violation beyond the rounded part shows that the penalty is below that row's multiplier.
-        if largest(scaling.rows * violations(run.problem, iterate.evaluation.constraints)) > width:
-            penalty *= 2
-        else:
+        before, multipliers = multipliers, trial.slopes / scaling.rows
+        change = math.inf if before is None else norm(multipliers - before) * width / penalty
+        # A slope close to the penalty shows that the penalty is below that row's multiplier.
+        if largest(multipliers) > 0.8 * penalty:
+            penalty *= _PENALTY_RATIO
+        elif change > 0.25 * previous:
             width *= 0.3
-        accuracy *= 0.5
+        accuracy, previous = 0.5 * accuracy, change
+
+
+def _violation(trial: Trial) -> float:
+    run = trial.merit.run
+    return norm(run.scaling.rows * violations(run.problem, trial.evaluation.constraints))
+
+
+@dataclass(frozen=True)
+class _Leash:
+    """Ends a subproblem that strays from the feasible set. Too weak a penalty can be unbounded, or lead to a trap."""
+
+    accuracy: Goal
+    longest: float
+
+    def is_broken(self, trial: Trial) -> bool:
+        return _violation(trial) > self.longest
+
+    @property
+    def goal(self) -> Goal:
+        wanted = self.accuracy.gradient_norm
+        return replace(self.accuracy, gradient_norm=lambda trial: math.inf if self.is_broken(trial) else wanted(trial))
 
 
 def _as_printed(run: Run, iterate: Iterate) -> Iterator[Iterate]:
@@ -121,7 +183,10 @@ def _as_printed(run: Run, iterate: Iterate) -> Iterator[Iterate]:
         is_tight = accuracy <= subsolvers.PAPER_LAST_ACCURACY and width <= _PAPER_LAST_WIDTH
         if is_tight and norm(trial.point.value - first.point.value) < subsolvers.PAPER_SHORTEST_STEP:
             return
-        if width == _PAPER_FIRST_WIDTH or largest(violations(run.problem, trial.evaluation.constraints)) >= _PAPER_VIOLATION:
+        if (
+            width == _PAPER_FIRST_WIDTH
+            or largest(violations(run.problem, trial.evaluation.constraints)) >= _PAPER_VIOLATION
+        ):
             penalty *= subsolvers.PAPER_PENALTY_RATIO
         accuracy = max(subsolvers.PAPER_LAST_ACCURACY, subsolvers.PAPER_ACCURACY_RATIO * accuracy)
         width = max(_PAPER_LAST_WIDTH, _PAPER_WIDTH_RATIO * width)
