@@ -20,6 +20,7 @@ AGREEMENT = 1e-7
 
 _MOST_BLOCKS = 12
 _NUDGE = 1e-2
+_TRIES = 4
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def check_derivatives(
             point = _generic_point(problem, start, rng)
         except UndefinedStartError as error:
             raise compiled.explain_undefined(error.value) from None
-        for name, objective_weight, weights in _parts(problem, rng):
+        for name, objective_weight, weights in _parts(compiled, rng):
             direction = rng.standard_normal(point.value.size)
             ours = _figures(problem, point, objective_weight, weights, direction)
             theirs = _figures(by_autograd.problem, point, objective_weight, weights, direction)
@@ -66,12 +67,14 @@ def _generic_point(problem: Problem, start: Start, rng: np.random.Generator) -> 
     return first_iterate(problem, None, point, rng)[0].point
 
 
-def _parts(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[str, float, Vector]]:
+def _parts(compiled: CompiledModel, rng: np.random.Generator) -> Iterator[tuple[str, float, Vector]]:
+    problem, written = compiled.problem, {constraint.name for constraint in compiled.formulation.constraints}
     yield "objective", 1.0, np.zeros(problem.rows)
     rows: dict[str, list[slice]] = {}
     for block in problem.blocks:
-        is_listed = block.name in rows or len(rows) < _MOST_BLOCKS
-        rows.setdefault(block.name if is_listed else "other constraints", []).append(block.rows)
+        name = block.name if block.name in written else "nonsmooth terms"
+        is_listed = name in rows or len(rows) < _MOST_BLOCKS
+        rows.setdefault(name if is_listed else "other constraints", []).append(block.rows)
     for name, slices in rows.items():
         weights = np.zeros(problem.rows)
         for part in slices:
@@ -89,7 +92,12 @@ def _slopes(
         return evaluation.objective if objective_weight else float(evaluation.constraints[used] @ weights[used])
 
     lagrangian = problem.evaluate(point.value).lagrangian(objective_weight, weights)
-    return taylor_slopes(point, function, lagrangian.gradient, lagrangian.hessian(), rng)
+    # Along some directions two orders of a right expansion cancel. A wrong one fails along nearly all.
+    for _ in range(_TRIES):
+        slopes = taylor_slopes(point, function, lagrangian.gradient, lagrangian.hessian(), rng)
+        if slopes.passes:
+            break
+    return slopes
 
 
 def _figures(

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,7 +13,7 @@ from typing import Any, TypeAlias
 
 from rmodel.data import coerce, read_argument, read_bundle
 from rmodel.data.choices import listing
-from rmodel.errors import DataError, OptionError
+from rmodel.errors import DataError, ModelError, OptionError
 
 FilePath: TypeAlias = "str | os.PathLike[str]"
 DataLike: TypeAlias = "Mapping[Any, Any] | FilePath | Inputs | None"
@@ -28,6 +30,18 @@ def by_name(given: Mapping[Any, Any], keyword: str) -> dict[str, Any]:
     if not all(isinstance(name, str) for name in named):
         raise DataError(f"the keys of {keyword} must be names", f'Write {keyword}={{"x": x}}.')
     return named
+
+
+@contextmanager
+def flags_as_keywords() -> Iterator[None]:
+    """Remedies name the command line's flags. A traceback also shows how to follow them from Python."""
+    try:
+        yield
+    except ModelError as error:
+        if found := re.search(r"--(set|data|init) (\w+)=", error.remedy or ""):
+            keyword = "init" if found[1] == "init" else "data"
+            error.add_note(f'In Python, write {keyword}={{"{found[2]}": ...}}.')
+        raise
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rmodel.api.destination import check_output, loaded_files
-from rmodel.api.inputs import DataLike, FilePath, Inputs
+from rmodel.api.inputs import DataLike, FilePath, Inputs, flags_as_keywords
 from rmodel.api.pipeline import UserCallback, memory_guard, solve_formulation
 from rmodel.api.settings import Settings
 from rmodel.api.starts import Initial, InitLike
@@ -174,6 +174,26 @@ class Model:
         with memory_guard():
             return compare_solvers(self.formulation(data), solvers, Initial.of(init), callback, keywords)
 
+    def explain(
+        self,
+        data: DataLike = None,
+        *,
+        solver: str = "auto",
+        subsolver: str = "auto",
+        preset: str = "default",
+        recognize_manifolds: bool = True,
+    ) -> Any:
+        """The derivatives as formulas, the rewrites and the solver. Print it, or take its `latex()` or `code()`."""
+        settings = Settings.from_keywords(
+            {"solver": solver, "subsolver": subsolver, "preset": preset, "recognize_manifolds": recognize_manifolds}
+        )
+        formulation = self.formulation(Inputs.of(data).copied())
+        return view("formulas.explanation").Explanation(formulation, self._source, settings)
+
+    def to_sympy(self, data: DataLike = None) -> Any:
+        """The `variables`, `objective` and `constraints` as SymPy expressions, with a symbol for each entry."""
+        return view("formulas.symbolic").symbolic_model(self.formulation(data))
+
     def to_rmod(self, data: DataLike = None) -> str:
         """The model as text that `parse` reads back. A built model, or one given `data`, has its data written in."""
         from rmodel.language import write_rmod
@@ -190,7 +210,7 @@ class Model:
 
     def formulation(self, data: DataLike = None) -> Formulation:
         """The model with its data bound, for the compiler and the views. It may differ between releases."""
-        with memory_guard():
+        with memory_guard(), flags_as_keywords():
             inputs = Inputs.of(data)
             if self._source is None:
                 formulation = self._built.formulation(inputs)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ import pymanopt
 
 from rmodel.api.pymanopt_geometry import counterpart, flat, shaped
 from rmodel.arrays import Array, LinearMap, Vector
+from rmodel.compiler import compile_model
 from rmodel.compiler.kernels import compile_functions
 from rmodel.errors import ModelError
 from rmodel.expressions import negative
@@ -28,6 +30,9 @@ def pymanopt_problem(formulation: Formulation) -> pymanopt.Problem:
         )
     if objective is None:
         raise ModelError("the model has no objective to give to pymanopt", "Add one with minimize or maximize.")
+    if compile_model(formulation, recognize_manifolds=False).problem.rows:
+        advice = "the objective has kinks, at which pymanopt's optimizers may stall; model.solve() treats them exactly"
+        warnings.warn(advice, RuntimeWarning, stacklevel=3)
     node = negative(objective.node) if objective.maximize else objective.node
     space = Product([variable.manifold for variable in formulation.variables])
     functions = _Functions(space, compile_functions([variable.node for variable in formulation.variables], node, []))

@@ -8,6 +8,7 @@ from rmodel.cli import streams
 from rmodel.cli.check import check
 from rmodel.cli.compare import compare
 from rmodel.cli.examples import examples
+from rmodel.cli.explain import explain
 from rmodel.cli.solve import solve
 from rmodel.cli.sweep import sweep
 
@@ -40,5 +41,5 @@ def _rmodel(
     """
 
 
-for _command in (solve, check, compare, sweep, examples):
+for _command in (solve, check, explain, compare, sweep, examples):
     app.command()(_command)

@@ -6,12 +6,15 @@ import codecs
 import contextlib
 import io
 import os
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable
 from typing import TextIO
 
 from rmodel.errors import OptionError, printable
 
+_NARROWEST = 40
 _PLAIN_FORMS = {"×": "x", "≤": "<=", "≥": ">=", "−": "-", "’": "'", "·": "*", "∈": "in", "…": "...", "ᵀ": "'"}
 
 
@@ -47,7 +50,11 @@ def tell(text: str) -> None:
 
 def tell_notes(notes: Iterable[str]) -> None:
     for note in notes:
-        tell(f"note: {note}")
+        text = f"note: {note}"
+        if is_terminal(sys.stderr):
+            width = max(shutil.get_terminal_size().columns, _NARROWEST)
+            text = textwrap.fill(text, width, subsequent_indent=" " * 6, break_long_words=False, break_on_hyphens=False)
+        tell(text)
 
 
 def is_terminal(stream: TextIO | None) -> bool:

@@ -44,7 +44,7 @@ def summary(result: Result) -> str:
         table(figures(result), indent="  "),
         _values("Variables", result.variables),
         _values("Reports", result.reports),
-        _values("Multipliers", result.multipliers if result.status == Status.CONVERGED else {}),
+        _values("Multipliers", result.multipliers if result.status == Status.CONVERGED else {}, most_rows=3),
         _optima(result),
         _certificate(result.certificate),
     ]
@@ -77,10 +77,10 @@ def figures(result: Result) -> list[tuple[str, str]]:
     ]
 
 
-def _values(title: str, values: Mapping[str, Any]) -> list[str]:
+def _values(title: str, values: Mapping[str, Any], most_rows: int = 8) -> list[str]:
     rows = []
     for name in list(values)[:_MOST_NAMES]:
-        first, *rest = array_lines(values[name])
+        first, *rest = array_lines(values[name], most_rows)
         rows += [(name, first), *(("", line) for line in rest)]
     more = [f"  and {len(values) - _MOST_NAMES:,} more"] if len(values) > _MOST_NAMES else []
     return [title, *table(rows, indent="  "), *more] if rows else []

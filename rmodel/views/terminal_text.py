@@ -15,7 +15,8 @@ _MOST_ROWS = 8
 _MOST_COLUMNS = 6
 _MOST_LISTED = 10
 _MOST_LABELS = 10
-_ROUNDING = 1e-14
+_ROUNDING = 1e-13
+_NEAR_ZERO = 1e-5
 
 
 def number(value: Any, digits: int = 6) -> str:
@@ -63,27 +64,33 @@ def table(rows: Iterable[Sequence[str]], align: str = "", indent: str = "") -> l
     return lines
 
 
-def array_lines(value: Any) -> list[str]:
+def array_lines(value: Any, most_rows: int = _MOST_ROWS) -> list[str]:
     """A small array in full, and a large one described in a line."""
     array = np.asarray(value)
     if array.ndim == 0:
         return [number(array.item(), 8)]
-    array = _without_rounding_error(array)
+    if array.size <= _MOST_ROWS * _MOST_COLUMNS:
+        array = _tidied(array)
     if array.size == 0 or (array.ndim == 1 and array.size <= _MOST_LISTED // (1 + np.iscomplexobj(array))):
         return ["[" + ", ".join(map(number, array)) + "]"]
-    if array.ndim == 1 and array.size <= _MOST_ROWS:
+    if array.ndim == 1 and array.size <= most_rows:
         array = array[:, None]
-    if array.ndim == 2 and len(array) <= _MOST_ROWS and array.shape[1] <= _MOST_COLUMNS // (1 + np.iscomplexobj(array)):
+    if array.ndim == 2 and len(array) <= most_rows and array.shape[1] <= _MOST_COLUMNS // (1 + np.iscomplexobj(array)):
         return table(([number(entry) for entry in row] for row in array), ">" * array.shape[1])
     return [f"{shape_text(array.shape)}, {_spread(array)}"]
 
 
-def _without_rounding_error(array: Array) -> Array:
-    if array.dtype.kind not in "fc":
-        return array
-    noise = _ROUNDING * np.abs(array[np.isfinite(array)]).max(initial=0.0)
-    real, imag = (np.where(np.abs(part) < noise, 0.0, part) for part in (array.real, array.imag))
-    return real + 1j * imag if np.iscomplexobj(array) else real
+def _tidied(array: Array) -> Array:
+    """Rounding error becomes zero, and an entry that is nearly zero beside the others keeps one digit."""
+    if np.iscomplexobj(array):
+        parts = _tidied(np.stack([array.real, array.imag]))
+        return parts[0] + 1j * parts[1]
+    tidy = array.astype(float)
+    largest = np.abs(tidy[np.isfinite(tidy)]).max(initial=0.0)
+    tidy[np.abs(tidy) < _ROUNDING * largest] = 0
+    small = np.abs(tidy) < _NEAR_ZERO * min(largest, 1)
+    tidy[small] = [float(f"{entry:.0e}") for entry in tidy[small]]
+    return tidy
 
 
 def _spread(array: Array) -> str:

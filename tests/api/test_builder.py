@@ -218,6 +218,12 @@ def test_pymanopt_solves_the_exported_problem(optimizer, text, least):
     assert optimizer != "TrustRegions" or found.iterations < 30
 
 
+def test_exporting_a_nonsmooth_objective_warns():
+    with pytest.warns(RuntimeWarning, match="kinks"):
+        problem = rm.parse("var x in Sphere(2); minimize norm(x, 1)").to_pymanopt()
+    assert problem.cost(np.array([0.6, -0.8])) == pytest.approx(1.4)
+
+
 def other_variable():
     return rm.Model().var("y", rm.R(3))
 

@@ -79,6 +79,12 @@ def test_bad_keywords(keywords, message):
         rm.parse(PROJECTION).solve(**keywords)
 
 
+def test_a_remedy_with_a_flag_is_put_in_pythons_terms():
+    with pytest.raises(rm.ModelError, match="--set n=") as raised:
+        rm.parse("var x in Sphere(n); minimize sum(x)").solve()
+    assert raised.value.__notes__ == ['In Python, write data={"n": ...}.']
+
+
 def test_text_and_paths_are_not_confused():
     with pytest.raises(rm.ModelError, match=r"rm\.load"):
         rm.parse("kmeans.rmod")
