@@ -15,9 +15,9 @@ class Box:
     """The bounds that clipping can keep: any on a plain real entry, and a bound of zero on a sphere."""
 
     def __init__(self, problem: Problem, keep: Array) -> None:
-        given = problem.bounds
         self._manifold = problem.manifold
-        self._bounds = bounds = Bounds(given.rows[keep], given.entries[keep], given.slopes[keep], given.limits[keep])
+        self._bounds = bounds = problem.bounds.select(keep)
+        self.penalised = problem.bounds.select(~keep)
         self.rows = bounds.rows
         self.lower, self.upper = _limits(bounds, problem.manifold.size)
         self._is_upper = bounds.slopes > 0
@@ -68,11 +68,15 @@ class Box:
         """A mask of the entries that the gradient presses against a bound."""
         return ((value <= self._near_lower) & (gradient > 0)) | ((value >= self._near_upper) & (gradient < 0))
 
+    def without_multipliers(self, multipliers: Vector) -> Vector:
+        multipliers = multipliers.copy()
+        multipliers[self.rows] = 0.0
+        return multipliers
+
     def with_multipliers(self, multipliers: Vector, pressure: Vector) -> Vector:
         """The multipliers, with those of the kept bounds set to cancel the gradient on the pinned entries."""
         bounds, carriers = self._bounds, self._carriers
-        multipliers = multipliers.copy()
-        multipliers[bounds.rows] = 0.0
+        multipliers = self.without_multipliers(multipliers)
         multipliers[bounds.rows[carriers]] = np.maximum(-pressure[bounds.entries[carriers]] / bounds.slopes[carriers], 0)
         return multipliers
 

@@ -9,7 +9,7 @@ import numpy as np
 from rmodel.arrays import Vector
 from rmodel.solvers.iterate import Iterate
 from rmodel.solvers.linalg import lanczos, norm
-from rmodel.solvers.merit import Merit, Trial
+from rmodel.solvers.merit import Trial
 from rmodel.solvers.ralm import AugmentedLagrangian
 from rmodel.solvers.run import Run
 
@@ -30,11 +30,8 @@ def may_be_saddle(run: Run, start: Iterate, end: Iterate) -> bool:
 
 def escape(run: Run, iterate: Iterate) -> Iterate | None:
     """A point from which descent should get lower, or None."""
-    multipliers = run.scaling.objective * iterate.multipliers
-    if run.box is not None:
-        multipliers[run.box.rows] = 0.0
     penalty = max(iterate.penalty or 0.0, _PENALTY)
-    merit = Merit(run, run.scaling.objective, AugmentedLagrangian(run, multipliers, penalty))
+    merit = AugmentedLagrangian(run, run.scaling.objective * iterate.multipliers, penalty).merit()
     trial = merit.at(iterate.point, iterate.evaluation)
     direction = _least_curved(trial)
     found = None if direction is None else _lower_along(trial, direction) or _slope_along(trial, direction)

@@ -10,7 +10,7 @@ from rmodel.arrays import Vector
 from rmodel.solvers.iterate import Iterate
 from rmodel.solvers.kkt import violations
 from rmodel.solvers.linalg import EPSILON, largest, norm
-from rmodel.solvers.merit import Goal, Merit, Trial
+from rmodel.solvers.merit import Goal, Trial
 from rmodel.solvers.newton import Newton
 from rmodel.solvers.ralm import AugmentedLagrangian
 from rmodel.solvers.run import Run
@@ -20,7 +20,7 @@ _STATIONARY = 1e-6
 
 def _violation_at(run: Run, iterate: Iterate) -> Trial:
     squares = AugmentedLagrangian(run, np.zeros(run.problem.rows), 1.0)
-    return Merit(run, 0.0, squares).at(iterate.point, iterate.evaluation)
+    return squares.merit(with_objective=False).at(iterate.point, iterate.evaluation)
 
 
 def _scaled_violations(trial: Trial) -> Vector:

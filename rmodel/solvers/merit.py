@@ -28,12 +28,21 @@ class Penalty(Protocol):
 
 
 @dataclass(frozen=True)
+class Kinks:
+    """By row: the value of an inequality at which its term sets in, and the term's stiffness from there on."""
+
+    positions: Vector
+    stiffness: Vector
+
+
+@dataclass(frozen=True)
 class Merit:
     run: Run
     objective_weight: float
     penalty: Penalty
     strength: float | None = None
     """The penalty parameter, for the history."""
+    kinks: Kinks | None = None
 
     def at(self, point: Point, evaluation: Evaluation | None = None) -> Trial:
         return Trial(self, point, evaluation or self.run.evaluate(point))
@@ -102,13 +111,11 @@ class Trial:
         unpinned = self.unpinned
         return self.point.project(vector) if unpinned is None else self.point.project(vector * unpinned) * unpinned
 
-    def full_hessian(self) -> LinearMap:
-        stiffness = self.stiffness if self.stiffness.any() else None
-        return self.point.hessian(self.lagrangian.gradient, self.lagrangian.hessian(stiffness))
-
-    def hessian(self) -> LinearMap:
+    def hessian(self, stiffness: Vector | None = None) -> LinearMap:
         """The generalised Riemannian Hessian, without the pinned entries. Callers count their products."""
-        hessian, unpinned = self.full_hessian(), self.unpinned
+        stiffness = self.stiffness if stiffness is None else stiffness
+        euclidean = self.lagrangian.hessian(stiffness if stiffness.any() else None)
+        hessian, unpinned = self.point.hessian(self.lagrangian.gradient, euclidean), self.unpinned
         return hessian if unpinned is None else lambda tangent: hessian(tangent) * unpinned
 
     def step(self, tangent: Vector) -> Trial:

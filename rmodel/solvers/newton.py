@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 
-from rmodel.arrays import LinearMap, Vector
+from rmodel.arrays import Vector
 from rmodel.solvers.dense_step import dense_step
 from rmodel.solvers.linalg import EPSILON, norm
 from rmodel.solvers.line_search import shortened
 from rmodel.solvers.merit import Goal, Trial
+from rmodel.solvers.preconditioning import Preconditioner, anticipated_stiffness
 from rmodel.solvers.trust_region import Step, truncated_cg
 from rmodel.solvers.tune import T
 
@@ -25,6 +26,7 @@ class Newton:
     def __init__(self) -> None:
         self._radius = 0.0
         self._cg_struggles = 0
+        self._preconditioner = Preconditioner()
 
     def __call__(self, trial: Trial, goal: Goal) -> tuple[Trial, int]:
         run = trial.merit.run
@@ -36,7 +38,7 @@ class Newton:
                 return trial, iteration
             run.latest = trial.as_iterate
             self._radius = min(self._radius, trial.longest_step)
-            self._values = [*self._values, trial.value][-T.get("nm", 1):]
+            self._values = [*self._values, trial.value][-T.get("nm", 5):]
             following = self._advance(trial, self._model_step(trial, goal))
             failures = failures + 1 if following is None else 0
             if failures > 2 or self._radius < EPSILON * run.scaling.length:
@@ -50,25 +52,17 @@ class Newton:
         if size <= _ALWAYS_DENSE or (size <= _LARGEST_DENSE and self._cg_struggles >= 3):
             step = dense_step(trial, self._radius)
         if step is None:
-            bounds = run.problem.bounds
-            if T.get("cl") and hasattr(trial.merit.penalty, "_lowest") and bounds.rows.size and run.box is None:
-                pen = trial.merit.penalty
-                gap = (pen._lowest - trial.evaluation.constraints[:pen._inequalities])[bounds.rows]
-                push = -trial.gradient[bounds.entries] / bounds.slopes
-                push = np.abs(push) if T.get("ab") else np.maximum(push, 0)
-                extra = np.minimum(T["cl"] * push / np.maximum(gap, 1e-300), pen._stiffness[bounds.rows])
-                st = trial.stiffness.copy()
-                st[bounds.rows] = np.where(gap > 0, extra, st[bounds.rows])
-                trial.stiffness = st
-            hessian = trial.hessian()
+            stiffness = anticipated_stiffness(trial)
+            hessian = trial.hessian(stiffness)
 
             def timed(tangent: Vector) -> Vector:
                 run.check_clock()
                 return hessian(tangent)
 
-            target = max(T.get("forcing", 0.1) * trial.gradient_norm, 0.5 * goal.gradient_norm(trial))
+            target = max(T.get("forcing", 0.2) * trial.gradient_norm, 0.5 * goal.gradient_norm(trial))
             limit = min(2 * size, T.get("cgmax", 500))
-            step = truncated_cg(timed, trial.gradient, _preconditioner(trial), self._radius, target, limit)
+            step = truncated_cg(timed, trial.gradient, self._preconditioner(trial, stiffness), self._radius, target, limit)
+            self._preconditioner.observe(step.products)
             self._cg_struggles += step.products >= min(size, limit)
         run.counts["hessian"] += step.products
         if T.get("v", 0) > 1:
@@ -100,17 +94,3 @@ class Newton:
             fraction = shortened(fraction, slope, -gain)
         self._radius = 0.25 * fraction * step.length
         return None
-
-
-def _preconditioner(trial: Trial) -> LinearMap | None:
-    """Divides by the stiffness that a penalty on bounds adds to single entries."""
-    run = trial.merit.run
-    bounds = run.problem.bounds
-    if not bounds.rows.size or not T.get("pre", 1):
-        return None
-    added = trial.stiffness[bounds.rows] * bounds.slopes**2
-    if not added.max() > T.get("premin", 2):
-        return None
-    inverse = 1 / (1 + np.bincount(bounds.entries, added, trial.point.value.size) / T.get("h0", 1))
-    project = trial.project
-    return lambda residual: project(residual * inverse)

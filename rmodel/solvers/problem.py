@@ -69,6 +69,9 @@ class Bounds:
     slopes: Vector = field(default_factory=_no_values)
     limits: Vector = field(default_factory=_no_values)
 
+    def select(self, mask: Array) -> Bounds:
+        return Bounds(self.rows[mask], self.entries[mask], self.slopes[mask], self.limits[mask])
+
 
 @dataclass(frozen=True)
 class Maxima:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,10 +12,17 @@ from rmodel.arrays import Vector
 from rmodel.solvers import subsolvers
 from rmodel.solvers.iterate import Iterate
 from rmodel.solvers.linalg import largest, norm
-from rmodel.solvers.merit import Merit, Trial
+from rmodel.solvers.merit import Kinks, Merit, Subsolver, Trial
 from rmodel.solvers.run import Run
 from rmodel.solvers.tune import T
 
+_FEW_ROWS = 30
+_LARGE = 4000
+_FIRST_ACCURACY = 1e-2
+_FULL_GROWTH = 4.0
+_LONGEST_WAIT = 4
+# Below this shortfall, relative to the size of the point, the choice among local minima has been made.
+_SETTLED = 1e-4
 _LARGEST_PENALTY = 1e14
 _LARGEST_MULTIPLIER = 1e12
 # The paper leaves the multipliers' bound open; this is the one in its authors' code.
@@ -25,10 +33,16 @@ class AugmentedLagrangian:
     """The penalty terms of the paper's equation for L_rho, less their constant, in the units of the unscaled rows."""
 
     def __init__(self, run: Run, multipliers: Vector, penalty: float) -> None:
+        self.run = run
+        self.multipliers = multipliers if run.box is None else run.box.without_multipliers(multipliers)
+        self._penalty = penalty
         self._inequalities = run.problem.inequalities
-        self.multipliers = multipliers
         self._stiffness = penalty * run.scaling.rows**2
-        self._lowest = -multipliers[: self._inequalities] / self._stiffness[: self._inequalities]
+        self._lowest = -self.multipliers[: self._inequalities] / self._stiffness[: self._inequalities]
+
+    def merit(self, with_objective: bool = True) -> Merit:
+        weight = self.run.scaling.objective if with_objective else 0.0
+        return Merit(self.run, weight, self, self._penalty if with_objective else None, Kinks(self._lowest, self._stiffness))
 
     def shortfall(self, constraints: Vector) -> Vector:
         """The paper's sigma and h: zero when the rows are feasible and complementary to the multipliers."""
@@ -53,38 +67,67 @@ def ralm(run: Run, start: Iterate) -> Iterator[Iterate]:
     return _as_printed(run, start) if run.as_printed else _tuned(run, start)
 
 
+@dataclass(frozen=True)
+class _Pace:
+    """How fast the penalty tightens."""
+
+    first_penalty: float
+    growth: float
+    expected_shrinkage: float
+    """The penalty grows after a subproblem that shrinks the shortfall by less."""
+    care: float
+    """The share of its iterations in which a subproblem aims beyond the accuracy that the multipliers' update needs."""
+
+
+def _pace(run: Run) -> _Pace:
+    """Many rows make many local minima, which a gentle path helps to pass by. In a large problem each row matters less."""
+    if run.problem.rows - (run.box.rows.size if run.box else 0) <= _FEW_ROWS:
+        return _Pace(10.0, 4.0, 0.25, 1.0)
+    return _Pace(0.1, 2.0, 0.5, 1.0) if run.problem.manifold.size <= _LARGE else _Pace(0.1, T.get("grow", 4.0), T.get("sigma", 0.25), T.get("care", 0.2))
+
+
 def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
-    subsolver, weight, rows = subsolvers.make_subsolver(run.options), run.scaling.objective, run.scaling.rows
-    multipliers = weight * iterate.multipliers
-    penalty = iterate.penalty or T.get("rho0", _first_penalty(run))
-    accuracy, previous = T.get("eps0", 1e-2), math.inf
+    subsolver, pace, rows = subsolvers.make_subsolver(run.options), _pace(run), run.scaling.rows
+    multipliers = run.scaling.objective * iterate.multipliers
+    penalty = iterate.penalty or T.get("rho0", pace.first_penalty)
+    accuracy, previous, waits = _FIRST_ACCURACY, math.inf, 0
     while penalty <= _LARGEST_PENALTY:
-        if run.box is not None:
-            multipliers[run.box.rows] = 0.0
         terms = AugmentedLagrangian(run, multipliers, penalty)
-
-        def multiplier_step(trial: Trial, old: Vector = multipliers) -> float:
-            return T.get("delta", 0.1) * norm((trial.slopes - old) / rows)
-
-        first = Merit(run, weight, terms, penalty).at(iterate.point, iterate.evaluation)
-        goal = subsolvers.relative_goal(run, iterate, accuracy, multiplier_step)
-        trial, inner = subsolver(first, goal)
+        trial, inner, is_solved = _minimise(subsolver, terms, iterate, accuracy, pace.care if previous < math.inf else 1.0)
         iterate = trial.as_iterate(inner)
         yield iterate
         multipliers = np.clip(trial.slopes, -_LARGEST_MULTIPLIER * rows, _LARGEST_MULTIPLIER * rows)
-        shortfall = (norm if T.get("two", 1) else largest)(rows * terms.shortfall(iterate.evaluation.constraints))
-        if _is_met(run, terms.shortfall(iterate.evaluation.constraints)) and accuracy:
+        shortfall = terms.shortfall(iterate.evaluation.constraints)
+        size = norm(rows * shortfall)
+        # A stiffer penalty would only slow down a subproblem that is still on its way.
+        waits = 0 if is_solved else waits + 1
+        if _is_met(run, shortfall) and accuracy:
             accuracy = 0.0
-        elif shortfall > T.get("sigma", 0.25) * previous and (inner < goal.max_iterations or not T.get("wait")):
-            penalty *= T.get("grow", 4)
-        previous = shortfall
-        accuracy *= T.get("epsr", 0.5)
+        elif size > pace.expected_shrinkage * previous and waits % _LONGEST_WAIT == 0:
+            is_shaping = size > _SETTLED * run.scaling.length and size < T.get("flat", 0.95) * previous
+            penalty *= pace.growth if is_shaping else _FULL_GROWTH
+        previous = size
+        accuracy /= 2
 
 
-def _first_penalty(run: Run) -> float:
-    """Many rows make many local minima, which a gentle start helps to pass by. A few cost little to enforce at once."""
-    rows = run.problem.rows - (run.box.rows.size if run.box else 0)
-    return T.get("many", 0.1) if rows > 30 else T.get("few", 10.0)
+def _minimise(
+    subsolver: Subsolver, terms: AugmentedLagrangian, iterate: Iterate, accuracy: float, care: float
+) -> tuple[Trial, int, bool]:
+    """One subproblem: its last trial, the iterations that it took, and whether they sufficed."""
+    run = terms.run
+
+    def small_beside_update(trial: Trial) -> float:
+        return T.get("delta", 0.1) * norm((trial.slopes - terms.multipliers) / run.scaling.rows)
+
+    goal = subsolvers.relative_goal(run, iterate, accuracy, small_beside_update)
+    first = terms.merit().at(iterate.point, iterate.evaluation)
+    careful = round(care * goal.max_iterations)
+    trial, inner = subsolver(first, replace(goal, max_iterations=careful))
+    if inner == careful < goal.max_iterations:
+        loose = subsolvers.relative_goal(run, iterate, 1.0, small_beside_update)
+        trial, more = subsolver(trial, replace(loose, max_iterations=goal.max_iterations - inner))
+        inner += more
+    return trial, inner, inner < goal.max_iterations
 
 
 def _is_met(run: Run, shortfall: Vector) -> bool:
@@ -97,7 +140,7 @@ def _as_printed(run: Run, iterate: Iterate) -> Iterator[Iterate]:
     accuracy, previous = subsolvers.PAPER_FIRST_ACCURACY, math.inf
     while math.isfinite(penalty):
         terms = AugmentedLagrangian(run, multipliers, penalty)
-        first = Merit(run, 1.0, terms, penalty).at(iterate.point, iterate.evaluation)
+        first = terms.merit().at(iterate.point, iterate.evaluation)
         trial, inner = subsolver(first, subsolvers.printed_goal(accuracy))
         iterate = trial.as_iterate(inner)
         yield iterate

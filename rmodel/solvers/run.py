@@ -16,7 +16,7 @@ from rmodel.solvers.box import Box
 from rmodel.solvers.iterate import Iterate
 from rmodel.solvers.linalg import norm
 from rmodel.solvers.options import Options
-from rmodel.solvers.problem import Evaluation, Problem
+from rmodel.solvers.problem import Bounds, Evaluation, Problem
 from rmodel.solvers.scaling import Scaling
 from rmodel.status import StopReason
 
@@ -55,6 +55,10 @@ class Run:
     def free_entries(self) -> Array | None:
         free = self.problem.manifold.free_entries()
         return free if free.any() else None
+
+    @property
+    def penalised_bounds(self) -> Bounds:
+        return self.problem.bounds if self.box is None else self.box.penalised
 
     def has_run_off(self, point: Point, evaluation: Evaluation) -> bool:
         """Whether the point or the objective has left every scale that the problem suggested."""

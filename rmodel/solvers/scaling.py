@@ -126,6 +126,5 @@ def _block_factors(
             return point.gradient(evaluation.jacobian_transpose_product(squares * change))
 
         probe = point.project(rng.standard_normal(problem.manifold.size))
-        from rmodel.solvers.tune import T
-        own /= math.sqrt(max(spectral_norm(gram, probe, _POWER_STEPS), 1.0)) / T.get('eqw', 1)
+        own /= math.sqrt(max(spectral_norm(gram, probe, _POWER_STEPS), 1.0))
     return factors

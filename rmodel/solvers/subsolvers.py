@@ -56,5 +56,4 @@ def relative_goal(run: Run, iterate: Iterate, accuracy: float, cap: Callable[[Tr
         asked = wanted if cap is None else min(wanted, cap(trial))
         return max(asked, trial.gradient_norm / (largest(trial.gradient / enough) or 1.0))
 
-    from rmodel.solvers.tune import T
-    return Goal(gradient_norm, T.get("inner", 100) if subsolver_name(run.options) == "newton" else 1000)
+    return Goal(gradient_norm, 100 if subsolver_name(run.options) == "newton" else 1000)
