@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,22 +29,27 @@ if TYPE_CHECKING:
     from rmodel.api.comparison import Comparison, ComparisonCallback
 
 
+def is_model_text(argument: FilePath) -> bool:
+    """Whether this is a model itself, and not the path of one."""
+    text = os.fspath(argument)
+    declares = re.search(r"\bvar\s.*(\sin\s|∈)", text, re.DOTALL)
+    return bool(declares) and not text.endswith(".rmod") and not os.path.exists(text)
+
+
 def load(path: FilePath) -> Model:
     """The model in a file."""
-    began = time.perf_counter()
-    if not isinstance(path, str | os.PathLike) or "\n" in os.fspath(path):
+    if not isinstance(path, str | os.PathLike) or "\n" in os.fspath(path) or is_model_text(path):
         raise ModelError("load takes the path of a model file", "For the text of a model, use rm.parse.")
     with memory_guard():
-        return Model._of_source(parse_file(path), began)
+        return Model._of_source(parse_file(path))
 
 
 def parse(text: str, *, name: str = "<model>") -> Model:
     """The model that a text states. Messages call it by `name`, and its `load` paths start in the current folder."""
-    began = time.perf_counter()
     if not isinstance(text, str) or (text.endswith(".rmod") and len(text.split()) == 1):
         raise ModelError("parse takes the text of a model", "For a file, use rm.load.")
     with memory_guard():
-        return Model._of_source(parse_text(text, file=name, folder=Path.cwd()), began)
+        return Model._of_source(parse_text(text, file=name, folder=Path.cwd()))
 
 
 def files_read(model: Model, inputs: Inputs, initial: Initial) -> list[FilePath]:
@@ -57,12 +63,11 @@ class Model:
     def __init__(self) -> None:
         self._source: Source | None = None
         self._statements: Statements | None = None
-        self._parse_seconds = 0.0
 
     @classmethod
-    def _of_source(cls, source: Source, began: float) -> Model:
+    def _of_source(cls, source: Source) -> Model:
         model = cls()
-        model._source, model._parse_seconds = source, time.perf_counter() - began
+        model._source = source
         return model
 
     @property
@@ -134,7 +139,7 @@ class Model:
         Bad input raises a `ModelError`; a run that does not converge, is interrupted or runs out of time returns its
         best point.
         """
-        began = time.perf_counter() - self._parse_seconds
+        began = time.perf_counter()
         settings = Settings.from_keywords(
             {"solver": solver, "smoothing": smoothing, "subsolver": subsolver, "preset": preset, "diff": diff}
             | {"seed": seed, "starts": starts, "jobs": jobs, "scheduler": scheduler, "tol": tol, "certify": certify}

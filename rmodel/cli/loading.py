@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from rmodel.api.inputs import Inputs, is_bundle
-from rmodel.api.model import Model, load, parse
+from rmodel.api.model import Model, is_model_text, load, parse
 from rmodel.api.starts import Initial
 from rmodel.data.results import is_result_table
 from rmodel.data.text import decode, naming
@@ -18,7 +18,6 @@ from rmodel.errors import ModelError, OptionError
 from rmodel.language import parse_constant
 
 _ASSIGNMENT = re.compile(r"\s*(?P<name>[^\W\d]\w*)\s*=(?P<value>.*)", re.DOTALL)
-_STATEMENT = re.compile(r"\bvar\s.*(\sin\s|∈)", re.DOTALL)
 _LITERAL = re.compile(r"\s*([-+]?[\d.]+([eE][-+]?\d+)?|\[.*\])\s*", re.DOTALL)
 
 
@@ -27,7 +26,7 @@ def load_model(argument: str) -> Model:
         with naming("<stdin>"):
             text = decode(sys.stdin.buffer.read())
         return parse(text, name="<stdin>")
-    if _STATEMENT.search(argument) and not argument.endswith(".rmod") and not os.path.exists(argument):
+    if is_model_text(argument):
         return parse(argument)
     if argument.isidentifier() and not os.path.exists(argument):
         raise OptionError(

@@ -64,7 +64,7 @@ def grid(settings: Iterable[str], seeds: list[int]) -> list[GridPoint]:
 
 
 def _label(text: str, value: Any) -> Any:
-    if isinstance(value, complex) or getattr(value, "ndim", 0) or isinstance(value, list):
+    if not isinstance(value, int | float):
         return text
     return int(value) if float(value).is_integer() and abs(value) < 2**53 else float(value)
 

@@ -89,7 +89,7 @@ def test_text_and_paths_are_not_confused():
     with pytest.raises(rm.ModelError, match=r"rm\.load"):
         rm.parse("kmeans.rmod")
     with pytest.raises(rm.ModelError, match=r"rm\.parse"):
-        rm.load("var x in R\nminimize x^2")
+        rm.load("var x in R; minimize x^2")
 
 
 @pytest.mark.parametrize("suffix", [None, ".json", ".npz"])
@@ -176,11 +176,11 @@ def test_an_interrupt_or_a_time_limit_returns_a_point():
         assert result.objective == pytest.approx(result["v"] @ Z @ result["v"])
 
 
-def test_seconds_include_parsing(monkeypatch):
+def test_seconds_include_binding_the_data(monkeypatch):
     from rmodel.api import model
 
-    parse_text = model.parse_text
-    monkeypatch.setattr(model, "parse_text", lambda *a, **k: time.sleep(0.1) or parse_text(*a, **k))
+    bind = model.bind
+    monkeypatch.setattr(model, "bind", lambda *a, **k: time.sleep(0.1) or bind(*a, **k))
     assert rm.parse(PROJECTION).solve().seconds > 0.1
 
 

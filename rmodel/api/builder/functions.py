@@ -206,10 +206,10 @@ def _table() -> dict[str, Callable[..., Any]]:
     }
     for name, function in table.items():
         function.__name__, function.__qualname__, function.__doc__ = name, name, docs[name]
-    written_out = (
+    written_out: tuple[Callable[..., Any], ...] = (
         *(maximum, minimum, norm, dot, vec, reshape, transpose, matrix_power),
         *(concatenate, stack, hstack, vstack, size, length, eye),
-        *map(_on_data, (data.standardize, data.sqdist, data.laplacian)),
+        *(_on_data(data.standardize), _on_data(data.sqdist), _on_data(data.laplacian)),
     )
     return table | {function.__name__: function for function in written_out}
 

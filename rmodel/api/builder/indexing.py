@@ -60,7 +60,7 @@ def _by_axis(term: Term, parts: tuple[Any, ...]) -> list[Any]:
     given = [part for part in parts if part is not None]
     gap = next((place for place, part in enumerate(given) if part is Ellipsis), len(given))
     before, after = given[:gap], given[gap + 1 :]
-    selectors = []
+    selectors: list[Any] = []
     whole_axes = [slice(None)] * (term.ndim - len(before) - len(after))
     for part, size in zip([*before, *whole_axes, *after], term.shape, strict=True):
         if isinstance(part, slice):

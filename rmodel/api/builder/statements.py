@@ -37,7 +37,8 @@ class Statements:
 
     def __getstate__(self) -> dict[str, Any]:
         """A node pickles with all that is under it, so a copy begins again from the leaves."""
-        return vars(self) | {"_own": {part.node for part in (*self.variables.values(), *self.parameters.values())}}
+        leaves = {v.node for v in self.variables.values()} | {term.node for term in self.parameters.values()}
+        return vars(self) | {"_own": leaves}
 
     def add_variable(self, name: str, space: Any, count: int | None, init: Any) -> Expression:
         self._claim(name)
