@@ -65,7 +65,7 @@ def compare(
         streams.tell_notes(comparison.notes)
     if json:
         streams.show(comparison.to_json())
-    elif not quiet:
+    else:
         streams.show(str(comparison))
     if plot is not None:
         comparison.plot(plot)

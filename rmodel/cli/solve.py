@@ -86,7 +86,7 @@ def solve(
             streams.tell_notes(note for note in result.notes if note not in formulation.notes)
         if json:
             streams.show(result.to_json())
-        elif not quiet:
+        elif not quiet or output is None:
             streams.show(summary(result), colour=_COLOURS.get(result.status, "yellow"))
     outputs.write(loaded, inputs, result)
     if (saved := ", ".join(filter(None, (output, plot, report)))) and not quiet:

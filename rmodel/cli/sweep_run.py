@@ -79,7 +79,7 @@ def run_sweep(
         streams.tell_notes(table.shared_notes)
     if as_json:
         streams.show(table.to_json())
-    elif not quiet and len(table):
+    elif len(table) and not (quiet and saved):
         streams.show(table.to_text())
     _tell_errors(table)
     if len(table) < len(points):

@@ -100,6 +100,11 @@ def test_bad_input(rmodel, arguments, message):
     assert message in ran.err
 
 
+def test_a_quiet_run_still_gives_an_answer_that_is_not_saved(rmodel):
+    ran = rmodel("solve", "m.rmod", "--quiet")
+    assert ran.out.startswith("converged: ") and ran.err == ""
+
+
 def test_a_model_in_quotes(rmodel):
     ran = rmodel("solve", "var x in Sphere(2); maximize x[1]/a + x[2]/a", "--set", "a=sqrt(2)", "--json")
     assert json.loads(ran.out)["objective"] == pytest.approx(1)
