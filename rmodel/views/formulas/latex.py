@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,8 @@ _OPERATORS = {
 }
 _BIG_OPERATORS = {"sum": r"\sum", "prod": r"\prod", "max": r"\max", "min": r"\min"}
 _MOST_ROWS_SHOWN = 8
+_MOST_ROWS_STACKED = 10
+_WIDEST_ROW = 75
 # TeX cannot break a line inside a fraction.
 _LONGEST_FRACTION = 70
 
@@ -74,19 +76,25 @@ def _number(value: complex) -> str:
     return rf"{digits} \cdot 10^{{{int(exponent)}}}".removeprefix(r"1 \cdot ") if exponent else digits
 
 
+def _ends(items: Any) -> list[Any]:
+    """None stands for the middle of a long list."""
+    return list(items) if len(items) <= _MOST_ROWS_SHOWN else [items[0], items[1], None, items[-1]]
+
+
 def _matrix(rows: Sequence[Sequence[str]]) -> str:
     return r"\begin{bmatrix}" + r" \\ ".join(map(" & ".join, rows)) + r"\end{bmatrix}"
 
 
 class Typesetter:
-    """With `is_complex`, a prime is a conjugate transpose."""
+    """With `is_complex`, a prime is a conjugate transpose. `symbols` are the LaTeX for some names."""
 
-    def __init__(self, is_complex: bool) -> None:
+    def __init__(self, is_complex: bool, symbols: Mapping[str, str] | None = None) -> None:
         self.is_complex = is_complex
+        self._symbols = {**_CONSTANTS, **(symbols or {})}
         self._rules: dict[type, Callable[[Any], str]] = {
             s.Number: self._literal,
             s.Text: lambda text: rf"\text{{{plain_words(text.value)}}}",
-            s.Name: lambda name: _CONSTANTS.get(name.name) or name_latex(name.name),
+            s.Name: lambda name: self.name(name.name),
             s.End: lambda _: r"\mathrm{end}",
             s.Whole: lambda _: ":",
             s.Group: lambda group: brackets(self.bare(group)),
@@ -109,6 +117,13 @@ class Typesetter:
     def __call__(self, element: s.Element) -> str:
         return next(self._rules[kind] for kind in type(element).__mro__ if kind in self._rules)(element)
 
+    def name(self, name: str) -> str:
+        return self._symbols.get(name) or name_latex(name)
+
+    def member(self, name: str, index: str) -> str:
+        latex = self.name(name)
+        return f"{brackets(latex) if ' f' in latex or 'mathcal' in latex else '{' + latex + '}'}_{{{index}}}"
+
     def bare(self, element: s.Element) -> str:
         return self(s.ungrouped(element))
 
@@ -125,25 +140,21 @@ class Typesetter:
         if not isinstance(literal.value, np.ndarray):
             return _number(literal.value)
         table = literal.value.reshape(len(literal.value), -1)
-        return self._table(table, _number)
+        width = len(_ends(table[0]))
+        return _matrix(
+            [
+                [r"\vdots"] * width if row is None else [r"\cdots" if x is None else _number(x) for x in _ends(row)]
+                for row in _ends(table)
+            ]
+        )
 
     def _blocks(self, matrix: s.Matrix) -> str:
         """Commas make a column of scalars and a row of blocks, and only the data tells which: they stay commas."""
-        if matrix.is_list and len(matrix.rows[0]) <= _MOST_ROWS_SHOWN:
-            return rf"\left[{', '.join(map(self, matrix.rows[0]))}\right]"
-        return self._table(matrix.rows, self)
-
-    def _table(self, rows: Any, entry: Callable[[Any], str]) -> str:
-        def shown(items: Any) -> list[Any]:
-            return list(items) if len(items) <= _MOST_ROWS_SHOWN else [items[0], items[1], None, items[-1]]
-
-        width = len(shown(rows[0]))
-        return _matrix(
-            [
-                [r"\vdots"] * width if row is None else [r"\cdots" if x is None else entry(x) for x in shown(row)]
-                for row in shown(rows)
-            ]
-        )
+        rows = [[self(entry) for entry in row] for row in matrix.rows]
+        widest = max(row[-1].stop - row[0].start for row in matrix.rows)
+        if matrix.is_list or max(len(rows), len(rows[0])) > _MOST_ROWS_STACKED or widest > _WIDEST_ROW:
+            return r"\left[" + r";\ ".join(map(", ".join, rows)) + r"\right]"
+        return _matrix(rows)
 
     def _base(self, element: s.Element, script: str) -> str:
         """Ready for a superscript or a subscript, which TeX refuses to put on a base that has one."""
@@ -164,7 +175,11 @@ class Typesetter:
         return f"{self._base(power.operand, '^')}^{{{entrywise}{self.bare(power.exponent)}}}"
 
     def _index(self, index: s.Index) -> str:
-        return f"{self._base(index.operand, '_')}_{{{', '.join(map(self.bare, index.indices))}}}"
+        whole, subscripts = index.operand, ", ".join(map(self.bare, index.indices))
+        if isinstance(whole, s.Call) and whole.name == "eye" and isinstance(index.indices[0], s.Whole):
+            if len(index.indices) == 2 and isinstance(index.indices[1], s.Name | s.Index | s.Sum):
+                return rf"\mathbf{{e}}_{{{self.bare(index.indices[1])}}}"
+        return self.member(whole.name, subscripts) if isinstance(whole, s.Name) else f"{self._base(whole, '_')}_{{{subscripts}}}"
 
     def _chain(self, chain: s.Chain) -> str:
         rest = zip(chain.operators, chain.operands[1:], strict=True)

@@ -1,108 +1,130 @@
-"""A whole model, typeset for a notebook or a web page."""
+"""Statements as rows of mathematics, and a whole model for a notebook or a web page."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from html import escape
+from typing import TYPE_CHECKING, NamedTuple
 
 from rmodel.formulation import Formulation
 from rmodel.language import parse_text
 from rmodel.language import syntax as s
-from rmodel.views.formulas.latex import Typesetter, brackets, name_latex, plain_words
+from rmodel.manifolds import MANIFOLDS
+from rmodel.views.formulas.latex import Typesetter, brackets, plain_words
 
 if TYPE_CHECKING:
     from rmodel.api.model import Model
 
-Row = tuple[str, str, str]
-"""A word such as "minimize", a formula in LaTeX, and a constraint's name. The first and the last may be empty."""
-
 _MOST_ROWS = 24
 _SPACES = {"R": r"\mathbb{R}", "C": r"\mathbb{C}"}
+_CELL = '<td style="padding:0.2em 0.5em;text-align:{};vertical-align:baseline">{}</td>'
+
+
+class Row(NamedTuple):
+    word: str
+    """Such as "minimize", or empty."""
+    formula: str
+    label: str = ""
 
 
 def model_latex(model: Model, formulation: Formulation | None = None) -> str:
     """One `array` for display mathematics. A model from text needs no data; a built one raises if it lacks some."""
     lines = [
-        rf"\text{{{word}}} & \displaystyle {formula} & " + (rf"\quad\text{{({plain_words(name)})}}" if name else "")
-        for word, formula, name in _shown_rows(model, formulation)
+        rf"\text{{{word}}} & \displaystyle {formula} & " + (rf"\quad\text{{({plain_words(label)})}}" if label else "")
+        for word, formula, label in _model_rows(model, formulation)
     ]
     return "\\begin{array}{rll}\n" + " \\\\\n".join(lines) + "\n\\end{array}"
 
 
 def model_html(model: Model, formulation: Formulation | None = None) -> str:
-    """A table of MathML formulas, which a browser shows with no script, style sheet or network."""
-    from html import escape
+    """The same as `model_latex`, in a form that a browser shows with no script, style sheet or network."""
+    return html_table(_model_rows(model, formulation))
 
+
+def html_table(rows: Iterable[Row]) -> str:
+    cells = [
+        _CELL.format("right", word) + _CELL.format("left", _mathml(formula)) + _CELL.format("left", label and escape(f"({label})"))
+        for word, formula, label in rows
+    ]
+    return '<table class="rmodel-model">' + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
+
+
+def _mathml(latex: str) -> str:
     from latex2mathml.converter import convert
 
-    cell = '<td style="padding:0.2em 0.5em;text-align:{};vertical-align:baseline">{}</td>'.format
-    rows = [
-        cell("right", word)
-        + cell("left", convert(rf"\displaystyle {formula}"))
-        + cell("left", escape(f"({name})") if name else "")
-        for word, formula, name in _shown_rows(model, formulation)
-    ]
-    return '<table class="rmodel-model">' + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+    markup = convert(rf"\displaystyle {sized_brackets(latex, keep_tall=True)}")
+    # Browsers space a bracket or a function's name as they would an infix operator.
+    return re.sub(r"<mo((?: [^>]*)?>(?:&#x000(?:28|29|5B|5D);|[A-Za-z]+)</mo>)", r'<mo lspace="0" rspace="0"\1', markup)
 
 
-def _shown_rows(model: Model, formulation: Formulation | None) -> list[Row]:
-    source = parse_text(model.to_rmod())
-    rows = statement_rows(source, Typesetter(_is_complex(source, formulation)))
-    hidden = len(rows) - _MOST_ROWS
-    return rows if hidden <= 1 else [*rows[:_MOST_ROWS], ("", rf"\text{{and {hidden} more lines}}", "")]
+def sized_brackets(latex: str, keep_tall: bool = False) -> str:
+    """With brackets of fixed sizes where those fit. Unlike `\\left` and `\\right`, they let TeX break a line."""
+    pieces, opened = re.split(r"(\\left|\\right)(?![A-Za-z])", latex), []
+    for place, piece in enumerate(pieces):
+        if piece == r"\left":
+            opened.append(place)
+        elif piece == r"\right":
+            inside = "".join(pieces[(start := opened.pop()) : place])
+            is_tall = bool(re.search(r"\\(frac|sum|prod)", inside))
+            is_bar = pieces[place + 1].startswith(("|", r"\|"))
+            if r"\begin" in inside or (keep_tall and (is_tall or is_bar)):
+                continue
+            plain = (r"\mathopen", r"\mathclose") if is_bar else ("", "")
+            pieces[start], pieces[place] = (r"\biggl", r"\biggr") if is_tall else plain
+    return "".join(pieces)
 
 
-def _is_complex(source: s.Source, formulation: Formulation | None) -> bool:
-    if formulation is not None and any(node.is_complex for node in formulation.parameters.values()):
-        return True
-    manifolds = [statement.manifold.name for statement in source.statements if isinstance(statement, s.Var)]
-    return any(map(_is_complex_manifold, manifolds)) or not source.names.isdisjoint({"im", "real", "imag", "conj"})
-
-
-def _is_complex_manifold(name: str) -> bool:
-    from rmodel.manifolds import MANIFOLDS
-
-    return name in MANIFOLDS and MANIFOLDS[name].make.is_complex
-
-
-def statement_rows(source: s.Source, latex: Typesetter) -> list[Row]:
+def _model_rows(model: Model, formulation: Formulation | None) -> list[Row]:
     """The objective, the variables, the constraints and the definitions, in the order of a paper."""
-
-    def rows(word: str, formulas: Iterable[tuple[str, str]]) -> list[Row]:
-        return [("" if place else word, formula, name) for place, (formula, name) in enumerate(formulas)]
-
-    goals = [(st.name, latex(st.body), "") for st in source.statements if isinstance(st, s.Objective) and st.body]
-    variables = [(_variable(st, latex), "") for st in source.statements if isinstance(st, s.Var)]
-    constraints = [(_constraint(st, latex), st.name) for st in source.statements if isinstance(st, s.Constraint)]
-    definitions = [(_definition(st, latex), "") for st in source.statements if isinstance(st, s.Let)]
-    return [
-        *goals,
-        *rows("over" if goals else "find", variables),
-        *rows("subject to", constraints),
-        *rows("where", definitions),
-    ]
+    source = model._source or _restated(formulation or model.formulation())
+    has_complex_data = formulation is not None and any(node.is_complex for node in formulation.parameters.values())
+    latex = Typesetter(has_complex_data or _mentions_complex(source))
+    has_goal = any(isinstance(statement, s.Objective) for statement in source.statements)
+    words = {s.Objective: "", s.Var: "over" if has_goal else "find", s.Constraint: "subject to", s.Let: "where"}
+    statements = [(word, st) for kind, word in words.items() for st in source.statements if isinstance(st, kind)]
+    rows = []
+    for place, (word, statement) in enumerate(statements[:_MOST_ROWS]):
+        row = statement_row(statement, latex)
+        rows.append(row._replace(word=row.word or word * (place == 0 or statements[place - 1][0] != word)))
+    hidden = len(statements) - len(rows)
+    return [*rows, Row("", rf"\text{{and {hidden} more}}")] if hidden else rows
 
 
-def _variable(variable: s.Var, latex: Typesetter) -> str:
-    manifold, name = variable.manifold, name_latex(variable.name)
-    sizes = [latex(size) for size in manifold.arguments]
-    if manifold.name in _SPACES:
-        space = _SPACES[manifold.name] + ("^{" + r" \times ".join(sizes) + "}" if sizes else "")
-    else:
-        space = rf"\mathrm{{{plain_words(manifold.name)}}}" + (brackets(", ".join(sizes)) if sizes else "")
-    if last := s.count_from_one(variable.members):
-        name = rf"{{{name}}}_1, \dots, {{{name}}}_{{{latex(last)}}}"
-    return rf"{name} \in {space}"
+def _restated(formulation: Formulation) -> s.Source:
+    from rmodel.views.formulas.restating import Restater
+
+    restater = Restater(formulation, None)
+    restater.model()
+    return parse_text("\n".join(line.text for line in restater.sheet.sections[0].lines if line.kind != "prose"))
 
 
-def _constraint(constraint: s.Constraint, latex: Typesetter) -> str:
-    assert constraint.body is not None
-    return latex(constraint.body) + (rf", \quad {latex.loops(constraint.loops)}" if constraint.loops else "")
+def _mentions_complex(source: s.Source) -> bool:
+    names = [statement.manifold.name for statement in source.statements if isinstance(statement, s.Var)]
+    is_complex = any(MANIFOLDS[name].make.is_complex for name in names if name in MANIFOLDS)
+    return is_complex or not source.names.isdisjoint({"im", "real", "imag", "conj"})
 
 
-def _definition(let: s.Let, latex: Typesetter) -> str:
-    assert let.body is not None
-    name = name_latex(let.name)
-    if isinstance(let.body, s.Family) and let.body.index:
-        name = f"{{{name}}}_{{{latex(let.body.index)}}}"
-    return f"{name} = {latex(let.body)}"
+def statement_row(statement: s.Statement, latex: Typesetter) -> Row:
+    name, body = latex.name(statement.name) if statement.name else "", statement.body
+    if isinstance(statement, s.Var):
+        if last := s.count_from_one(statement.members):
+            name = rf"{latex.member(statement.name, '1')}, \dots, {latex.member(statement.name, latex(last))}"
+        return Row("", rf"{name} \in {_space(statement.manifold.name, statement.manifold.arguments, latex)}")
+    if body is None:
+        assert isinstance(statement, s.Param)
+        return Row("", rf"{name} \in {_space('C' if latex.is_complex else 'R', statement.sizes or [], latex)}")
+    if isinstance(statement, s.Objective):
+        return Row(statement.name, latex(body))
+    if isinstance(statement, s.Constraint):
+        return Row("", latex(body) + (rf", \quad {latex.loops(statement.loops)}" if statement.loops else ""), statement.name)
+    if isinstance(body, s.Family) and body.index:
+        name = latex.member(statement.name, latex(body.index))
+    return Row("", f"{name} = {latex(body)}")
+
+
+def _space(name: str, arguments: list[s.Element], latex: Typesetter) -> str:
+    sizes = [latex(size) for size in arguments]
+    if name in _SPACES:
+        return _SPACES[name] + ("^{" + r" \times ".join(sizes) + "}" if sizes else "")
+    return rf"\mathrm{{{plain_words(name)}}}" + (brackets(", ".join(sizes)) if sizes else "")

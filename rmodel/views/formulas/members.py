@@ -1,0 +1,339 @@
+"""From the model's graph to formulas: a batch becomes one member, written with the indices of its loop."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain, count
+from typing import TypeVar
+
+import numpy as np
+
+from rmodel import expressions as ex
+from rmodel.arrays import Array
+from rmodel.expressions import Node, Precedence
+from rmodel.expressions.leaves import indices
+from rmodel.views.formulas.index_sets import IndexSet, Patterns, counted, pairs
+from rmodel.views.formulas.notation import Notation, member_shape
+from rmodel.views.formulas.stacks import regrouped, unstacked
+from rmodel.views.formulas.tidying import COMPARED, Loop, Tidier
+
+T = TypeVar("T")
+
+_MOST_SETS_TRIED = 3
+_INLINE_ENTRIES = 9
+
+
+class _NoPattern(Exception):
+    """The indices of this loop do not give some position. A loop that just counts the members always does."""
+
+
+@dataclass(frozen=True)
+class Place:
+    """Inside some loops, looking at one member of a batch in each turn."""
+
+    is_tidied: bool
+    open_indices: frozenset[str] = frozenset()
+    indices: tuple[tuple[Node, Array], ...] = ()
+    """Each with its value in each turn."""
+    positions: Array = field(default_factory=lambda: np.zeros(1, np.intp))
+    """The member in each turn, from 0."""
+    looked_up: Callable[[], Node] | None = None
+    """The member's number, from a table."""
+    done: dict[Node, Node] = field(default_factory=dict)
+
+    def at(self, positions: Array, looked_up: Callable[[], Node] | None = None) -> Place:
+        return replace(self, positions=positions, looked_up=looked_up, done={})
+
+
+class Members:
+    def __init__(self, notation: Notation, index_sets: Sequence[IndexSet]) -> None:
+        self.notation = notation
+        self.index_sets = index_sets
+        self._patterns = Patterns(notation)
+        self._tidier = Tidier(notation)
+
+    def texts(self, nodes: Sequence[Node], tidy: bool = False) -> tuple[list[str], str]:
+        """The text of each node, and the loop that they share if any is a batch."""
+        outside, size = Place(tidy), next((node.batch for node in nodes if node.batch is not None), None)
+        if size is None:
+            return [self.notation.text(self._finished(node, outside)) for node in nodes], ""
+
+        def attempt(index_set: IndexSet) -> tuple[list[str], str]:
+            place, loop = self._enter(index_set, outside)
+            return [self.notation.text(self._finished(node, place)) for node in nodes], f" {loop}"
+
+        return min(self._attempts(size, attempt), key=lambda found: sum(map(len, found[0])))
+
+    def definition(self, name: str, node: Node, tidy: bool = True) -> tuple[str, str]:
+        """The two sides of `name = ...` or of `name[i] = ... for i in 1:n`."""
+        own_name = self.notation.names.pop(node) if self.notation.names.get(node) == name else None
+        try:
+            if node.batch is None:
+                return name, self.texts([node], tidy)[0][0]
+            used = {index for index_set in self.index_sets for index in index_set.values} if tidy else set()
+            index_set = counted(node.batch, self.notation.size(node.batch), self._fresh("i", used))
+            place, loop = self._enter(index_set, Place(tidy))
+            text = self.notation.text(self._finished(node, place))
+            return f"{name}[{self.notation.text(place.indices[0][0])}]", f"{text} {loop}"
+        finally:
+            if own_name:
+                self.notation.names[node] = own_name
+
+    def _finished(self, node: Node, place: Place) -> Node:
+        formula = self._formula(node, place)
+        return self._tidier.tidied(formula) if place.is_tidied else self._tidier.shortened(formula)
+
+    def _formula(self, root: Node, place: Place) -> Node:
+        done, pending = place.done, [root]
+        while pending:
+            node = pending[-1]
+            if node in done:
+                pending.pop()
+            elif (whole := self._as_a_whole(node, place)) is not None:
+                done[node] = whole
+            elif missing := [arg for arg in _operands(node) if arg not in done]:
+                pending += reversed(missing)
+            else:
+                done[node] = self._from_parts(node, [done[arg] for arg in _operands(node)], place)
+        return done[root]
+
+    def _as_a_whole(self, node: Node, place: Place) -> Node | None:
+        """The formula of a node whose arguments, if any, are looked at from another place."""
+        op = node.op.name
+        if node in self.notation.names or not node.args:
+            return self._leaf(node, place)
+        source = node.args[0]
+        if op == "member":
+            return self._formula(source, place.at(np.full_like(place.positions, node.params[0]), lambda: ex.number(node.params[0] + 1)))
+        if op == "members":
+            table = node.args[1]
+            return self._formula(source, place.at(table.value[place.positions], lambda: self._lookup(table, place)))
+        if op.startswith("batch_"):
+            return self._over(op.removeprefix("batch_"), source, place)
+        if op.startswith("segment_"):
+            return self._over_segment(node, place)
+        if op == "view" and source.op.name == "segment_sum" and (scattered := self._scattered(node, place)):
+            return scattered
+        if (simpler := unstacked(node)) is not None:
+            return self._formula(simpler, place)
+        if op == "view" and node.batch != source.batch:
+            return self._stacked(node, place) if node.batch is None else self._part(node, place)
+        if op == "where" and place.is_tidied and _is_guard(node):
+            return self._formula(ex.broadcast(node.args[1], node.shape), place)
+        if op in COMPARED and place.is_tidied:
+            return self._formula(node, replace(place, is_tidied=False, done={}))
+        return None
+
+    def _leaf(self, node: Node, place: Place) -> Node:
+        notation, op = self.notation, node.op.name
+        if node not in notation.names:
+            if op in ("ones", "zeros"):
+                return (ex.ones if op == "ones" else ex.zeros)(member_shape(node))
+            if op == "indices" and (column := self._patterns.column(node.value + 1)):
+                return column
+            if op in ("number", "identity") or (node.batch is None and node.size <= _INLINE_ENTRIES):
+                return node
+        if node.batch is None:
+            return notation.symbol_of(node)
+        if node.is_scalar and node.value is not None and not node.name:
+            return self._lookup(node, place)
+        member = self._member(place)
+        return notation.indexed(notation.name_of(node), [member], node)
+
+    def _from_parts(self, node: Node, parts: list[Node], place: Place) -> Node:
+        op, shape = node.op.name, member_shape(node)
+        if op == "gather":
+            return self._gathered(node, parts[0], place)
+        if op == "take":
+            subscripts = [parts[1]] if 1 in parts[0].shape else [":", parts[1]] if node.params[0] else [parts[1], ":"]
+            return self._indexed(parts[0], subscripts, node, place)
+        if op in ("call", "complex_call"):
+            texts = [self.notation.text(self._tidier.tidied(part) if place.is_tidied else part) for part in parts]
+            call = f"{self._function_name(node.args[0])}({', '.join(texts)})"
+            return self.notation.symbol(call, node, self.notation.free_indices(*parts))
+        if op == "view":
+            return _viewed(parts[0], node.rows, node.columns)
+        return ex.broadcast(parts[0], shape) if op == "broadcast" else ex.rebuild(node, parts)
+
+    def _gathered(self, node: Node, whole: Node, place: Place) -> Node:
+        subscripts: list[Node | str] = [self._lookup(table, place) for table in node.args[1:]]
+        other = int(node.params[0] == "rows")
+        if len(subscripts) == 2:
+            return self._indexed(whole, subscripts, node, place)
+        if whole.op.name == "block" and whole.params[1 - other] == range(whole.args[0].shape[1 - other]):
+            # `A[:, 3][k]` was written as `A[k, 3]`.
+            if (span := whole.params[other]).step == 1:
+                subscripts.insert(other, str(span.stop) if len(span) == 1 else f"{span.start + 1}:{span.stop}")
+                return self._indexed(whole.args[0], subscripts, node, place)
+        if not node.is_scalar:
+            subscripts.insert(other, ":")
+        return self._indexed(whole, subscripts, node, place)
+
+    def _indexed(self, whole: Node, subscripts: Sequence[Node | str], like: Node, place: Place) -> Node:
+        if not whole.shape and like.is_scalar:
+            return whole
+        return self.notation.indexed(self._tidier.tidied(whole) if place.is_tidied else whole, subscripts, like)
+
+    def _function_name(self, handle: Node) -> str:
+        """`D1f(x, g)` is the gradient of `dot(g, f(x))` by its first argument."""
+        if handle.args:
+            return f"D{handle.params[1] + 1}{self._function_name(handle.args[0])}"
+        if handle not in self.notation.names:
+            self.notation.invent(getattr(handle.value.function, "__name__", "function").strip("<>"), handle)
+        return self.notation.names[handle]
+
+    def _member(self, place: Place) -> Node:
+        if found := self._patterns.formula(place.positions + 1, place.indices):
+            return found
+        if place.looked_up is None:
+            raise _NoPattern
+        return place.looked_up()
+
+    def _lookup(self, table: Node, place: Place) -> Node:
+        """This member's entry in a table of positions or of numbers."""
+        values = table.value.ravel()[place.positions] + (table.op.name == "indices")
+        if found := self._patterns.formula(values, place.indices):
+            return found
+        member = self._member(place)
+        return self.notation.indexed(self.notation.name_of(table), [member], ex.variable("", (), table.is_complex))
+
+    def _fresh(self, wanted: str, used: Iterable[str]) -> str:
+        taken = (self.notation.namespace.taken - self.notation.indices).union(used)
+        return next(name for name in chain([wanted], "ijkl", map("i{}".format, count(1))) if name not in taken)
+
+    def _enter(self, index_set: IndexSet, outside: Place, known: Sequence[Node] = ()) -> tuple[Place, str]:
+        """The place inside a loop, and the loop's text. `known` are the indices of the enclosing set, if it is open."""
+        notation, names = self.notation, set(outside.open_indices)
+        symbols = list(known)
+        for index in list(index_set.values)[len(known) :]:
+            name = self._fresh(index, names | (index_set.values.keys() - {index}))
+            names.add(name)
+            symbols.append(notation.symbol(name, free=[name]))
+        notation.indices |= names
+        notation.namespace.taken |= names
+        spellings = {i: notation.text(symbol, Precedence.POWER) for i, symbol in zip(index_set.values, symbols, strict=True)}
+        loop = index_set.text(spellings, len(index_set.enclosing.loops) if known and index_set.enclosing else 0)
+        indices = tuple(zip(symbols, index_set.values.values(), strict=True))
+        return Place(outside.is_tidied, frozenset(names), indices, np.arange(index_set.count)), loop
+
+    def _attempts(self, size: int, attempt: Callable[[IndexSet], T]) -> Iterator[T]:
+        """What `attempt` gives for the loops of this size that fit. There is at least one."""
+        written = [index_set for index_set in self.index_sets if index_set.count == size][:_MOST_SETS_TRIED]
+        fitted = False
+        for index_set in written or pairs(size):
+            try:
+                yield attempt(index_set)
+                fitted = True
+            except _NoPattern:
+                pass
+        if not fitted or not written:
+            yield attempt(counted(size, self.notation.size(size)))
+
+    def _looped(self, kind: str, size: int, outside: Place, write: Callable[[IndexSet], tuple[Node, Place, str, list[Node]]]) -> Node:
+        """`write` gives the term, its place, the loop, and the formulas from outside that the loop mentions."""
+
+        def attempt(index_set: IndexSet) -> Node:
+            term, inside, loop, mentioned = write(index_set)
+            term = self._tidier.tidied(term) if inside.is_tidied else self._tidier.shortened(term)
+            free = self.notation.free_indices(term, *mentioned) & outside.open_indices
+            return self._tidier.looped(kind, term, Loop(loop, size), free, inside.is_tidied)
+
+        shortest = min(self._attempts(size, attempt), key=lambda found: len(self.notation.text(found)))
+        return self.notation.abbreviated(shortest) if outside.is_tidied and outside.open_indices else shortest
+
+    def _over(self, kind: str, terms: Node, outside: Place, term: Callable[[Place], Node] | None = None) -> Node:
+        """A reduction over all members, or with no `kind` the members one under the other."""
+        outside = replace(outside, is_tidied=outside.is_tidied and kind not in COMPARED)
+
+        def write(index_set: IndexSet) -> tuple[Node, Place, str, list[Node]]:
+            inside, loop = self._enter(index_set, outside)
+            return term(inside) if term else self._formula(terms, inside), inside, loop, []
+
+        return self._looped(kind, terms.shape[0], outside, write)
+
+    def _over_segment(self, node: Node, outside: Place) -> Node:
+        (terms, segments), kind = node.args, node.op.name.removeprefix("segment_")
+        outside = replace(outside, is_tidied=outside.is_tidied and kind not in COMPARED)
+
+        def write(index_set: IndexSet) -> tuple[Node, Place, str, list[Node]]:
+            around = index_set.enclosing
+            if around and around.count == node.batch and np.array_equal(np.asarray(index_set.outer), segments.value):
+                found = [self._patterns.formula(v[outside.positions], outside.indices) for v in around.values.values()]
+                if len(known := list(filter(None, found))) == len(found):
+                    inside, loop = self._enter(index_set, outside, known)
+                    return self._formula(terms, inside), inside, loop, known
+            inside, loop = self._enter(index_set, outside)
+            segment, member = self._lookup(segments, inside), self._member(outside)
+            loop += f" if {self.notation.text(segment)} == {self.notation.text(member)}"
+            return self._formula(terms, inside), inside, loop, [member]
+
+        return self._looped(kind, terms.shape[0], outside, write)
+
+    def _scattered(self, node: Node, outside: Place) -> Node | None:
+        """Rows or entries that are added into a matrix, as a sum of products with unit vectors."""
+        terms, table = node.args[0].args
+        if node.batch is not None or terms.rows != 1 or terms.columns not in (1, node.columns):
+            return None
+
+        def unit(size: int, position: Node | None) -> Node:
+            if position is None:
+                raise _NoPattern
+            return self._indexed(ex.identity(size), [":", position], ex.ones((size, 1)), outside)
+
+        def term(inside: Place) -> Node:
+            added = self._formula(terms, inside)
+            if terms.columns == node.columns:
+                return ex.matmul(unit(node.rows, self._lookup(table, inside)), added)
+            row, column = (self._lookup(indices(part, max(node.shape)), inside) for part in np.divmod(table.value, node.columns))
+            return ex.multiply(added, ex.matmul(unit(node.rows, row), ex.transpose(unit(node.columns, column))))
+
+        source = terms.args[0] if terms.op.name == "view" else terms
+        if source.batch is None and terms.columns == node.columns:
+            units = self._indexed(ex.identity(node.rows), [":", self._leaf(table, outside)], ex.ones((node.rows, table.rows)), outside)
+            return ex.matmul(units, self._formula(ex.view(source, (table.rows, node.columns)), outside))
+        return self._over("sum", terms, outside, term)
+
+    def _stacked(self, node: Node, outside: Place) -> Node:
+        (source,) = node.args
+        if source.is_scalar and source in self.notation.names and source.shape[0] > 1:
+            stack = self.notation.symbol(self.notation.names[source], ex.view(source, (source.size, 1)))
+        else:
+            stack = self._over("", source, outside)
+        return _viewed(stack, node.rows, node.columns)
+
+    def _part(self, node: Node, place: Place) -> Node:
+        """A member's rows, out of a matrix that holds all members one under the other."""
+        if (batch := regrouped(node.args[0], node.shape)) is not None:
+            return self._formula(batch, place)
+        (source,) = node.args
+        if node.is_scalar and source.batch is None and min(source.shape or (1,)) > 1:
+            entry = [self._patterns.formula(part + 1, place.indices) for part in np.divmod(place.positions, source.columns)]
+            if entry[0] and entry[1]:
+                return self._indexed(self._formula(source, place), [entry[0], entry[1]], node, place)
+        stack = self._formula(ex.view(source, (node.shape[0] * node.rows, node.columns)), place)
+        rows = self._member(place)
+        if node.rows > 1:
+            last = self.notation.text(ex.multiply(ex.number(node.rows), rows))
+            rows = self.notation.symbol(f"{last} - {node.rows - 1}:{last}", free=self.notation.free_indices(rows))
+        return self._indexed(stack, [rows] if node.columns == 1 else [rows, ":"], node, place)
+
+
+def _operands(node: Node) -> Sequence[Node]:
+    op = node.op.name
+    return node.args[:1] if op == "gather" else node.args[1:] if op in ("call", "complex_call") else node.args
+
+
+def _viewed(formula: Node, rows: int, columns: int) -> Node:
+    """The same entries by rows in another shape. The language reshapes by columns."""
+    if (formula.rows, formula.columns) == (rows, columns):
+        return formula
+    return ex.transpose(ex.reshape(ex.transpose(formula), columns, rows))
+
+
+def _is_guard(where: Node) -> bool:
+    """Derivative rules use `where(a, ...)` to stay finite where a is zero. Formulas are for the other points."""
+    condition = where.args[0]
+    if condition.op.precedence == Precedence.COMPARISON:
+        return False
+    return not condition.is_constant or bool(np.all(ex.evaluate([condition])[0]))

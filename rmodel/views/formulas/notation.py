@@ -1,0 +1,227 @@
+"""What things are called in the formulas of one model.
+
+A formula is a graph without batches whose leaves are symbols. A symbol is any text that needs no brackets: a name,
+`X[i, :]`, or a whole `sum(... for ...)`. So the graph's algebra and the language's printer work on it unchanged.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from rmodel import expressions as ex
+from rmodel.arrays import Shape
+from rmodel.expressions import Node, Precedence
+from rmodel.expressions.leaves import slot
+from rmodel.expressions.node import Stage, apply
+from rmodel.formulation import Formulation
+from rmodel.language import syntax as s
+from rmodel.language.printing import Printer
+from rmodel.language.translation import FUNCTION_NAMES
+from rmodel.language.writing import Namespace
+
+IDENTIFIER = re.compile(r"(?<![\w.])[^\W\d]\w*")
+_MOST_ENTRIES_SAMPLED = 250_000
+
+
+def stand_in(label: object, shape: Shape, is_complex: bool = False, is_hermitian: bool = False) -> Node:
+    """A leaf that the algebra cannot look into."""
+    return slot(label, ex.variable("", shape, is_complex), Stage.POINT, is_hermitian)
+
+
+def member_shape(node: Node) -> Shape:
+    return () if node.is_scalar else (node.rows, node.columns)
+
+
+class Notation:
+    def __init__(self, formulation: Formulation, source: s.Source | None, roots: Sequence[Node]) -> None:
+        self.formulation = formulation
+        self.namespace = Namespace({*FUNCTION_NAMES, "im", "inf"})
+        self.names: dict[Node, str] = {}
+        """For nodes of the model's graph."""
+        self.spellings: dict[str, str] = {}
+        """The model's names, changed where the language could not read them."""
+        self.abbreviations: dict[str, str] = {}
+        """The text that each invented name stands for."""
+        self.tables: dict[str, Node] = {}
+        """Data that had no name."""
+        self.symmetric: set[str] = set()
+        """The names whose symmetry the formulas may rely on."""
+        self.indices: set[str] = set()
+        self._texts: dict[Node, str] = {}
+        self._free: dict[Node, frozenset[str]] = {}
+        self._symbols: dict[Node, Node] = {}
+        self._abbreviated: dict[str, str] = {}
+        given = [*((v.name, v.node) for v in formulation.variables), *formulation.parameters.items()]
+        for name, node in [*given, *formulation.definitions.items()]:
+            spelled = self.spellings[name] = self.namespace.spell(name)
+            if node.args or node.name or node.op.name == "data":
+                self.names.setdefault(node, spelled)
+        self._sizes = _size_names(formulation, source)
+        self._pi = None if "pi" in self.namespace.taken else self.symbol(self.namespace.spell("pi"))
+        self._unsized = self._name_unsized(source, roots)
+
+    def invent(self, name: str, node: Node) -> Node:
+        """Give a node of the model's graph this name, or one like it if that is taken."""
+        self.names[node] = self.namespace.spell(name)
+        return node
+
+    def name_of(self, node: Node) -> str:
+        """Data that has no name gets one."""
+        if node not in self.names:
+            name = self.names[node] = self.namespace.invent("index" if node.op.name == "indices" else "data")
+            self.tables[name] = ex.data(node.value + 1) if node.op.name == "indices" else node
+        return self.names[node]
+
+    def symbol(self, text: str, like: Node | None = None, free: Iterable[str] = ()) -> Node:
+        """In the shape of one member of `like`. `free` are the loop indices that it depends on."""
+        node = stand_in(text, member_shape(like), like.is_complex) if like else stand_in(text, ())
+        self._texts[node], self._free[node] = text, frozenset(free)
+        return node
+
+    def symbol_of(self, node: Node) -> Node:
+        """For a node of the model's graph that has a name and is no batch."""
+        if node not in self._symbols:
+            name, is_hermitian = self.name_of(node), self._is_hermitian(node)
+            symbol = self._symbols[node] = stand_in(name, node.shape, node.is_complex, is_hermitian)
+            self._texts[symbol] = name
+            if is_hermitian:
+                self.symmetric.add(name)
+        return self._symbols[node]
+
+    def free_indices(self, *formulas: Node) -> frozenset[str]:
+        return frozenset().union(*(self._free.get(part, ()) for part in ex.walk(formulas)))
+
+    def indexed(self, whole: Node | str, subscripts: Sequence[Node | str], like: Node) -> Node:
+        parts = [part for part in (whole, *subscripts) if isinstance(part, Node)]
+        head = whole if isinstance(whole, str) else self.text(whole, Precedence.POSTFIX)
+        head = f"({head})" if head.endswith("'") or head[0].isdigit() else head
+        texts = [part if isinstance(part, str) else self.text(part) for part in subscripts]
+        return self.symbol(f"{head}[{', '.join(texts)}]", like, self.free_indices(*parts))
+
+    def abbreviated(self, formula: Node) -> Node:
+        """A new name for it, unless it depends on a loop."""
+        if self.free_indices(formula):
+            return formula
+        text = self.text(formula)
+        if text not in self._abbreviated:
+            self._abbreviated[text] = self.namespace.invent("t")
+            self.abbreviations[self._abbreviated[text]] = text
+        return self.symbol(self._abbreviated[text], formula)
+
+    def size(self, count: int) -> str:
+        return self._sizes.get(count, str(count))
+
+    def sizes(self, node: Node) -> str:
+        """As they follow the name in a declaration."""
+        shape = node.shape[:1] if node.shape[1:] in ((1,), (1, 1)) else node.shape
+        return f"({', '.join(map(self.size, shape))})" if shape else ""
+
+    def text(self, formula: Node, precedence: float = 0) -> str:
+        spelled = {part: self._exact(part.value) for part in ex.walk([formula]) if part.op.name == "number"}
+        (formula,) = ex.substitute([formula], {part: exact for part, exact in spelled.items() if exact})
+        parts = ex.walk([formula])
+        names = {part: text for part in parts if not part.args and (text := self._leaf_text(part))}
+        if inner_products := _inner_products_among_factors(parts):
+            (formula,) = ex.transform([formula], lambda node, args: self._set_off(node, args, inner_products, names))
+        return Printer(names, self.namespace.taken).member(formula).at_least(precedence)
+
+    def _set_off(self, node: Node, args: list[Node], wanted: set[Node], names: dict[Node, str]) -> Node:
+        """`(x'*A*x)*x` is easier to read than `x'*A*x*x`."""
+        rebuilt = ex.rebuild(node, args)
+        if node not in wanted:
+            return rebuilt
+        text = Printer(names, self.namespace.taken).member(rebuilt).at_least(Precedence.POWER)
+        names[symbol := stand_in(text, (), node.is_complex)] = text
+        return symbol
+
+    def _leaf_text(self, leaf: Node) -> str | None:
+        kind, rows, columns = leaf.op.name, self.size(leaf.rows), self.size(leaf.columns)
+        if leaf in self._unsized:
+            return self._unsized[leaf]
+        if kind == "ones" and leaf.rows == 1:
+            return f"{self._leaf_text(ex.ones((leaf.columns, 1)))}'"
+        if kind in ("ones", "zeros"):
+            return f"{kind}({rows})" if leaf.columns == 1 else f"{kind}({rows}, {columns})"
+        return f"eye({rows})" if kind == "identity" else self._texts.get(leaf)
+
+    def _exact(self, value: complex) -> Node | None:
+        """A number with many digits as a fraction or a multiple of pi, if it is one."""
+        if isinstance(value, complex):
+            factor = None if value.real else self._exact(value.imag)
+            return factor and apply(ex.OPERATIONS["multiply"], ex.number(1j), factor)
+        if not math.isfinite(value) or float(f"{value:.10g}") == value:
+            return None
+        for unit, symbol in ((1.0, None), *([(math.pi, self._pi)] if self._pi else [])):
+            if ratio := as_fraction(value / unit):
+                above = ex.number(abs(ratio.numerator))
+                above = ex.multiply(above, symbol) if symbol else above
+                above = ex.negative(above) if ratio < 0 else above
+                return above if ratio.denominator == 1 else apply(ex.OPERATIONS["divide"], above, ex.number(ratio.denominator))
+        return None
+
+    def _name_unsized(self, source: s.Source | None, roots: Sequence[Node]) -> dict[Node, str]:
+        """A model that uses `e` or `I` keeps them, each with the first size that it was given."""
+        found: dict[Node, str] = {}
+        for name, kind in (("e", "ones"), ("I", "identity")):
+            uses = [part for part in ex.walk(roots) if part.op.name == kind and part.batch is None]
+            uses = [part for part in uses if kind == "identity" or part.columns == 1]
+            if source and uses and name in source.names and name not in self.namespace.taken:
+                self.abbreviations[self.namespace.spell(name)] = f"{'ones' if name == 'e' else 'eye'}({self.size(uses[0].rows)})"
+                found[uses[0]] = name
+        return found
+
+    def _is_hermitian(self, node: Node) -> bool:
+        """Whether data is, or a variable at every point of its manifold, or an expression by its form."""
+        if node.rows != node.columns or node.is_scalar:
+            return False
+        rng = np.random.default_rng(0)
+        manifold = next((v.manifold for v in self.formulation.variables if v.node is node), None)
+        if manifold is not None:
+            if node.size > _MOST_ENTRIES_SAMPLED:
+                return False
+            # Half of the 2×2 orthogonal matrices are symmetric, but not the rest.
+            points = [manifold.random(rng) for _ in range(2)]
+            points += manifold.other_components(points[0])
+            values = np.array([manifold.unflatten(point.value) for point in points])
+            return np.allclose(values, values.conj().mT, rtol=0, atol=1e-13)
+        if not node.is_constant:
+            plain, mirrored = ex.simplify([node, ex.adjoint(node)])
+            return plain is mirrored
+        probe = ex.data(rng.standard_normal(node.rows))
+        plain, mirrored = ex.evaluate([ex.matmul(node, probe), ex.matmul(ex.adjoint(node), probe)])
+        return bool(np.abs(plain - mirrored).max() <= 1e-13 * np.abs(plain).max())
+
+
+def _inner_products_among_factors(parts: Sequence[Node]) -> set[Node]:
+    products = [part for part in parts if part.op.name == "multiply" and part.args[0].op.name != "number"]
+    factors = [arg for product in products for arg in product.args]
+    factors += [factor.args[1] for factor in factors if factor.op.name == "multiply"]
+    return {factor for factor in factors if factor.op.name == "matmul" and not factor.shape}
+
+
+def as_fraction(value: float) -> Fraction | None:
+    """The fraction with a small denominator that rounds to this value, give or take the last digit."""
+    ratio = Fraction(value).limit_denominator(10_000)
+    return ratio if abs(ratio.numerator) < 10**6 and math.isclose(ratio, value, rel_tol=1e-15) else None
+
+
+def _size_names(formulation: Formulation, source: s.Source | None) -> dict[int, str]:
+    """The name of each size that declarations spell in one way only."""
+    declared: list[s.Element] = []
+    for statement in source.statements if source else []:
+        if isinstance(statement, s.Var):
+            declared += [*statement.manifold.arguments, *filter(None, [s.count_from_one(statement.members)])]
+        elif isinstance(statement, s.Param):
+            declared += statement.sizes or []
+    spellings: dict[int, set[str]] = {}
+    for size in declared:
+        if isinstance(size, s.Number) and isinstance(size.value, float):
+            spellings.setdefault(int(size.value), set()).add(str(int(size.value)))
+        elif isinstance(size, s.Name) and size.name in formulation.parameters and size.name not in FUNCTION_NAMES:
+            spellings.setdefault(ex.integer_value(formulation.parameters[size.name], "a size"), set()).add(size.name)
+    return {count: names.pop() for count, names in spellings.items() if len(names) == 1 and count > 1}

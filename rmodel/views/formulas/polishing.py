@@ -1,0 +1,137 @@
+"""One formula through SymPy, in which each product of matrices is a symbol. Of equal forms the shortest wins."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import TYPE_CHECKING, Any
+
+from rmodel import expressions as ex
+from rmodel.expressions import Node
+from rmodel.views.formulas.blocks import as_blocks
+from rmodel.views.formulas.scalars import Scalars, Unwritable, exact_number, filled
+
+if TYPE_CHECKING:
+    from rmodel.views.formulas.tidying import Tidier
+
+MATRIX_ALGEBRA = ("matmul", "transpose", "adjoint")
+_LONGEST_ENTRY = 70
+
+Terms = list[tuple[Any, Node]]
+
+
+class Polisher:
+    def __init__(self, tidier: Tidier) -> None:
+        self.tidier, self.scalars = tidier, Scalars()
+
+    def polished(self, outline: Node) -> Node:
+        try:
+            return self._node(ex.transform([outline], self._expression)[0], outline)
+        except Unwritable:
+            return outline
+
+    def _node(self, expression: Any, like: Node) -> Node:
+        return filled(self.scalars.node(self._shortest(expression)), like.shape)
+
+    def _shortest(self, expression: Any) -> Any:
+        if not self.scalars.has_sum(expression) or not self.tidier.may_search():
+            return expression
+        return min(dict.fromkeys(self.scalars.forms(self._gathered(expression))), key=self._length)
+
+    def _length(self, expression: Any) -> int:
+        """Brackets are free, so that `2*(A - B)` beats `2*A - 2*B`."""
+        text = self.tidier.notation.text(self.tidier.revealed(self.scalars.node(expression)))
+        return len(text) - 2 * text.count("(")
+
+    def _expression(self, node: Node, args: list[Any]) -> Any:
+        scalars, name, operands = self.scalars, node.op.name, list(zip(args, node.args, strict=True))
+        if name in ("ones", "zeros"):
+            return exact_number(float(name == "ones"))
+        if not args or name == "broadcast":
+            return args[0] if args else scalars.symbol(node)
+        if name in ("add", "subtract"):
+            args = [self._filled_out(arg, node) for arg in args]
+        if node.op.entrywise and (applied := scalars.applied(node, args)) is not None:
+            return applied
+        if name == "pad":
+            return scalars.symbol(as_blocks(node, [self._entry(self._node(*operand)) for operand in operands]))
+        if name not in MATRIX_ALGEBRA:
+            return scalars.symbol(ex.rebuild(node, [self._node(*operand) for operand in operands]))
+        weight, parts = 1, []
+        for arg, like in operands:
+            factor, rest = scalars.split(self._shortest(arg))
+            if name == "adjoint" and not factor.is_Rational:
+                factor, rest = 1, factor * rest
+            weight, parts = weight * factor, [*parts, self._node(rest, like)]
+        return weight * self._product(parts if name == "matmul" else [ex.rebuild(node, parts)])
+
+    def _filled_out(self, term: Any, total: Node) -> Any:
+        """A row or a column that is added to a matrix is shown as a product with ones."""
+        if not 1 < self.scalars.size(term) < total.size:
+            return term
+        weight, rest = self.scalars.split(term)
+        vector = self.scalars.node(rest)
+        return term if vector.shape == total.shape else weight * self._product([filled(vector, total.shape)])
+
+    def _product(self, parts: Sequence[Node]) -> Any:
+        """Bracketed from the left, and without a matrix next to its inverse."""
+        factors: list[Node] = []
+        for factor in (factor for part in parts for factor in _factors(part)):
+            pair = [self.tidier.revealed(part) for part in (*factors[-1:], factor)]
+            if len(pair) == 2 and any(a.op.name == "inv" and a.args[0] is b for a, b in (pair, pair[::-1])):
+                factors.pop()
+            else:
+                factors.append(factor)
+        return self.scalars.symbol(reduce(ex.matmul, factors) if factors else ex.identity(parts[0].rows))
+
+    def _entry(self, part: Node) -> Node:
+        meaning, notation = self.tidier.revealed(part), self.tidier.notation
+        return notation.abbreviated(meaning) if len(notation.text(meaning)) > _LONGEST_ENTRY else part
+
+    def _gathered(self, expression: Any) -> Any:
+        """Sums over one loop become one sum, and `A*B*x + C*B*x` becomes `(A + C)*B*x`."""
+        if not expression.is_Add:
+            return expression.func(*map(self._gathered, expression.args)) if expression.is_Mul else expression
+        groups: dict[Any, Terms] = {}
+        total = 0
+        for term in expression.args:
+            weight, rest = self.scalars.split(term)
+            weight, rest = term.as_coeff_Mul() if rest == 1 else (weight, rest)
+            node = self.scalars.node(rest) if rest.is_Symbol else None
+            if node in self.tidier.sums and weight.is_Rational:
+                groups.setdefault((node.shape, self.tidier.sums[node][0]), []).append((weight, node))
+            elif node and node.op.name == "matmul" and node.shape:
+                groups.setdefault((node.shape, node.args[1], weight.as_coeff_Mul()[1]), []).append((weight, node))
+            else:
+                total += term
+        for group in groups.values():
+            apart = sum(weight * self.scalars.symbol(node) for weight, node in group)
+            merge = self._one_sum if group[0][1] in self.tidier.sums else self._one_product
+            total += min([apart, merge(group) or apart], key=self._length) if len(group) > 1 else apart
+        return total
+
+    def _one_sum(self, group: Terms) -> Any:
+        weight, total = self.tidier.merged([float(weight) for weight, _ in group], [node for _, node in group])
+        return exact_number(weight) * self.scalars.symbol(total)
+
+    def _one_product(self, group: Terms) -> Any:
+        """None if a term has no factor of its own, as in `A*x - B*A*x`."""
+        chains, tail = [_factors(node) for _, node in group], list[Node]()
+        while all(chains) and len({chain[-1] for chain in chains}) == 1:
+            tail = [chain.pop() for chain in chains][:1] + tail
+        if not all(chains):
+            return None
+        heads = [reduce(ex.matmul, chain) for chain in chains]
+        factor, rest = self.scalars.split(sum(w * self.scalars.symbol(h) for (w, _), h in zip(group, heads, strict=True)))
+        return factor * self._product([self._node(rest, heads[0]), *tail])
+
+
+def _factors(product: Node) -> list[Node]:
+    factors, pending = [], [product]
+    while pending:
+        part = pending.pop()
+        if part.op.name == "matmul" and part.shape:
+            pending += reversed(part.args)
+        else:
+            factors.append(part)
+    return factors

@@ -1,0 +1,100 @@
+"""A model, as it was read or as it was rewritten, in statements of the language."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+from rmodel import expressions as ex
+from rmodel.compiler.standard import Condition, StandardForm
+from rmodel.expressions import Node
+from rmodel.formulation import Constraint, Formulation, Variable
+from rmodel.language import Source
+from rmodel.language.writing import Namespace
+from rmodel.manifolds import MANIFOLDS, Manifold, NamedManifold
+from rmodel.views.formulas.index_sets import written_index_sets
+from rmodel.views.formulas.lagrangian import labels
+from rmodel.views.formulas.members import Members
+from rmodel.views.formulas.notation import Notation
+from rmodel.views.formulas.sheet import Line, Sheet
+
+
+class Restater:
+    def __init__(self, formulation: Formulation, source: Source | None) -> None:
+        self.formulation = formulation
+        self.written = StandardForm.of(formulation)
+        self.notation = Notation(formulation, source, [*self.written.roots, *formulation.definitions.values()])
+        self.members = Members(self.notation, written_index_sets(source, formulation) if source else [])
+        self.sheet = Sheet(self.notation)
+
+    def model(self) -> None:
+        """Products are spelled out, and nothing is simplified."""
+        formulation, sheet, spelled = self.formulation, self.sheet, self.notation.spellings
+        sheet.begin("Model")
+        constants = {name: node for name, node in formulation.definitions.items() if node.op.name == "data" and node.name == name}
+        for name, node in sorted({**formulation.parameters, **constants}.items(), key=lambda item: bool(item[1].shape)):
+            sheet.declare(spelled[name], node)
+        self.variables(formulation.variables)
+        for name, node in formulation.definitions.items():
+            if name not in constants:
+                sheet.state(self._definition("let", spelled[name], node))
+        lines = []
+        if goal := formulation.objective:
+            lines.append(Line("statement", f"{'maximize' if goal.maximize else 'minimize'} {self.text(goal.node)}"))
+        names = Namespace()
+        lines += _under_subject_to([line for c in formulation.constraints for line in self._constraint(c, names)])
+        sheet.state(*lines)
+
+    def reports(self) -> None:
+        names = Namespace(self.notation.spellings[variable.name] for variable in self.formulation.variables)
+        self.sheet.state(*(self._definition("report", names.spell(r.name), r.node) for r in self.formulation.reports))
+
+    def variables(self, variables: Sequence[Variable]) -> None:
+        for variable in variables:
+            name, node, space = self.notation.names[variable.node], variable.node, self.space(variable.manifold)
+            if type(variable.manifold).__name__ in MANIFOLDS:
+                members = "" if node.batch is None else f"[1:{self.notation.size(node.batch)}]"
+                self.sheet.state(Line("statement", f"var {name}{members} in {space}"))
+            else:
+                self.sheet.say(f"{name} is a variable on {space}.")
+
+    def space(self, manifold: Manifold) -> str:
+        if not isinstance(manifold, NamedManifold) or not manifold.sizes:
+            return str(getattr(manifold, "member", manifold))
+        return f"{type(manifold).__name__}({', '.join(map(self.notation.size, manifold.sizes))})"
+
+    def conditions(self, conditions: Sequence[Condition]) -> list[Line]:
+        names, lines = Namespace(), []
+        for condition, label in zip(conditions, labels(conditions), strict=True):
+            (text,), loop = self.members.texts([condition.node])
+            lines.append(Line("constraint", f"{names.spell(label)}: {text} {'==' if condition.is_equality else '<='} 0{loop}"))
+        return lines
+
+    def rewritten(self, form: StandardForm) -> None:
+        self.variables(form.variables)
+        objective = Line("statement", f"minimize {self.text(form.objective)}")
+        self.sheet.state(objective, *_under_subject_to(self.conditions(form.constraints)))
+
+    def text(self, node: Node, tidy: bool = False) -> str:
+        return self.members.texts([node], tidy)[0][0]
+
+    def _definition(self, keyword: str, name: str, node: Node) -> Line:
+        return Line("statement", "{} {} = {}".format(keyword, *self.members.definition(name, node, tidy=False)))
+
+    def _constraint(self, constraint: Constraint, names: Namespace) -> Iterator[Line]:
+        is_chain = all(a.right is b.left for a, b in pairwise(constraint.links))
+        chains = [constraint.links] if is_chain else [(link,) for link in constraint.links]
+        for number, links in enumerate(chains, 1):
+            sides = [links[0].left, *(link.right for link in links)]
+            (first, *rest), loop = self.members.texts(sides)
+            first, *rest = (
+                f"({text})" if side.op.precedence == ex.Precedence.COMPARISON else text
+                for side, text in zip(sides, [first, *rest], strict=True)
+            )
+            label = names.spell(constraint.name if is_chain else f"{constraint.name}_{number}")
+            comparisons = "".join(f" {link.relation} {text}" for link, text in zip(links, rest, strict=True))
+            yield Line("constraint", f"{label}: {first}{comparisons}{loop}")
+
+
+def _under_subject_to(constraints: list[Line]) -> list[Line]:
+    return [Line("statement", "subject to"), *constraints] if constraints else []
