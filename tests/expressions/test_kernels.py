@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from functools import reduce
 
 import cloudpickle
 import numpy as np
@@ -8,12 +9,12 @@ import scipy.sparse
 
 import rmodel as rm
 from rmodel import expressions as ex
-from rmodel.compiler.kernels import compile_functions, list_source
+from rmodel.compiler.kernels import compile_functions, helper_source
 from rmodel.compiler.kernels.functions import program_for
 from rmodel.compiler.kernels.multipliers import Multiplier
 from rmodel.expressions import add, adjoint, matmul, multiply, number, subtract
 from tests.expressions.cases import CASES
-from tests.expressions.checking import assert_close, check_derivatives, everything, flat, peak_bytes, source_of
+from tests.expressions.checking import assert_close, check_derivatives, everything, peak_bytes, sample, source_of
 
 TWO = number(2)
 
@@ -108,8 +109,8 @@ def test_a_symmetric_product_serves_value_and_gradient():
 def test_constants_are_folded_only_where_that_is_cheaper():
     def constant_shapes(rows, columns):
         a, x = ex.data(np.ones((rows, columns))), ex.variable("x", (columns,))
-        listing = list_source([x], ex.sumsq(matmul(a, x)), [], ["values", "gradient", "hessian"])
-        return {np.shape(value) for value in listing.constants.values()}
+        program = compile_functions([x], ex.sumsq(matmul(a, x)), []).program
+        return {step.shape for step in program.hessian.constants.values()}
 
     assert (20, 20) in constant_shapes(2000, 20)
     assert (2000, 2000) not in constant_shapes(20, 2000)
@@ -160,6 +161,15 @@ def test_ten_thousand_terms_from_a_loop_become_a_batch():
     functions, point = compile_functions([x], total, []), rng.normal(size=n)
     np.testing.assert_allclose(functions(point).lagrangian(1.0, np.zeros(0)).gradient, 2 * (point - targets))
     assert len(source_of(functions)) < 2000
+
+
+def test_many_complex_variables_become_one():
+    rng = np.random.default_rng(0)
+    values = {ex.variable("z", (2,), i >= 50): sample(rng, (2, 1), i >= 50) for i in range(100)}
+    variables = list(values)
+    total = reduce(add, (ex.abs_squared(ex.dot(variables[i], variables[i - 7])) for i in range(100)))
+    check_derivatives(values, total, rng, autograd=False)
+    assert len(source_of(compile_functions(variables, total, []))) < 30_000
 
 
 def test_loops_of_every_kind_keep_their_values():
@@ -265,19 +275,21 @@ def test_pairs_of_points():
 
 
 @pytest.mark.parametrize("name", ["logm", "det", "segment max", "index", "solve"])
-def test_a_listing_runs_alone_and_gives_the_same_values(name):
+def test_plain_steps_run_with_their_helpers_alone(name):
     values, node, _ = CASES[name].instance(np.random.default_rng(0), False, ())
-    graph = list(values), ex.sumsq(ex.view(node, (node.size, 1))), [node]
-    listing, x = list_source(*graph), np.concatenate([flat(value, False) for value in values.values()])
-    assert "import rmodel" not in listing.helpers and "from rmodel" not in listing.helpers
-    module = dict(listing.constants)
-    exec(listing.helpers + listing.functions, module)
-    objective, constraints, point = module["values"](x)
-    weights = np.cos(np.arange(constraints.size))
-    gradient, weighted = module["gradient"](point, 1.0, weights)
-    ours = objective, constraints, gradient, module["hessian"](point, weighted)(x)
-    for listed, compiled in zip(ours, everything(compile_functions(*graph), x), strict=False):
-        np.testing.assert_allclose(listed, compiled, atol=1e-12)
+    (gradient,) = ex.gradient(ex.sumsq(ex.view(node, (node.size, 1))), list(values)[:1])
+
+    def run_alone(step, args):
+        if step.value is not None:
+            return step.value
+        source = ex.render(step.op.numpy, step, [f"args[{i}]" for i in range(len(args))])
+        helpers, module = helper_source(source), {"args": args}
+        assert "import rmodel" not in helpers and "from rmodel" not in helpers
+        exec(helpers, module)
+        return eval(source, module)
+
+    (alone,) = ex.transform(ex.expand([gradient]), run_alone, dict(values))
+    assert_close(alone, ex.evaluate([gradient], values)[0], 1e-10)
 
 
 def test_dense_kernels_import_nothing_heavy():

@@ -65,7 +65,16 @@ def test_squares_of_norms_at_zero(is_complex, diff):
     x, direction = ex.variable("x", (2,), is_complex), np.array([1.0, -3.0]) * (1 + 2j if is_complex else 1)
     size, doubled = ex.norm(x), ex.multiply(TWO, ex.norm(x))
     squares = ex.power(size, TWO), ex.multiply(size, size), ex.divide(ex.power(doubled, TWO), ex.number(4))
-    for objective in (*squares, ex.sum_(ex.power(ex.abs_(x), TWO)), ex.sumsq(ex.abs_(x))):
+    scale = ex.data(3.0, "scale")
+    disguised = ex.power(ex.sqrt(ex.real(ex.matmul(ex.adjoint(x), x))), TWO), ex.sumsq(ex.sqrt(ex.sumsq(x, 1)))
+    scaled = ex.power(ex.divide(size, scale), TWO), ex.sumsq(ex.divide(ex.abs_(x), ex.data([3, -3])))
+    for objective in (
+        *squares,
+        *disguised,
+        *(ex.multiply(ex.number(9), square) for square in scaled),
+        ex.sum_(ex.power(ex.abs_(x), TWO)),
+        ex.sumsq(ex.abs_(x)),
+    ):
         value, gradient, product = derivatives(objective, x, np.zeros(2), direction, diff)
         assert value == 0
         assert not gradient.any()
@@ -139,3 +148,23 @@ def test_scalars_neither_raise_nor_turn_complex(build, value):
     objective, gradient, _ = derivatives(build(x), x, value, 1.0)
     assert not np.isfinite(objective)
     assert gradient.dtype == float
+
+
+@pytest.mark.parametrize("diff", ["symbolic", "auto"])
+def test_entries_that_are_not_used_may_be_undefined(diff):
+    x = ex.variable("x", (3,))
+    roots = ex.add(ex.sqrt(x), ex.divide(ex.number(0), x))
+    parts = ex.index(roots, 0), ex.reduce_batch("sum", ex.gather(ex.transpose(roots), [0], [0]))
+    for objective in (*parts, ex.sum_(ex.where(ex.data([1, 0, 0]), roots, ex.number(0)))):
+        value, gradient, product = derivatives(objective, x, [4, 0, -1], [1, 1, 1], diff)
+        np.testing.assert_allclose([value, *gradient, *product], [2, 1 / 4, 0, 0, -1 / 32, 0, 0])
+
+
+@pytest.mark.parametrize("diff", ["symbolic", "auto"])
+def test_the_jacobian_is_defined_where_the_objective_is_not(diff):
+    a = ex.variable("A", (2, 2))
+    with np.errstate(all="ignore"):
+        at = compile_functions([a], ex.logdet(a), [ex.trace(a)], diff)(np.zeros(4))
+        assert not np.isfinite(at.lagrangian(1.0, np.ones(1)).gradient).any()
+        assert at.jacobian_product(np.ones(4)).tolist() == [2]
+        assert at.jacobian_transpose_product(np.ones(1)).tolist() == [1, 0, 0, 1]

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse
 
 from rmodel import expressions as ex
-from rmodel.compiler.kernels import compile_functions, list_source
+from rmodel.compiler.kernels import compile_functions
 from rmodel.language import bind, parse_text
 from tests.expressions.checking import check_derivatives, everything, flat, peak_bytes, sample, source_of
 
@@ -93,14 +93,6 @@ def test_large_sparse_matrices_stay_sparse(text):
 def test_a_singular_sparse_matrix_gives_no_value():
     values, node, _ = instance("(K - K.*I)\\x", 301)
     assert np.isnan(ex.evaluate([node], values)[0]).all()
-
-
-def test_a_listing_factors_its_sparse_matrix():
-    values, node, _ = instance("x'*(K\\x)", 300)
-    listing = list_source(list(values), node, [])
-    module = dict(listing.constants)
-    exec(listing.helpers + listing.functions, module)
-    assert module["values"](flat_point(values))[0] == pytest.approx(ex.evaluate([node], values)[0])
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import autograd.numpy as anp
@@ -35,8 +35,8 @@ class AutomaticFunctions:
             transform([step for step in steps if step.is_constant], run_step, self._constants)
         self._forms = {step: _traced_form(step) for step in steps if step.args and not step.is_constant}
 
-    def stacked(self, x: Any) -> Any:
-        """The objective, followed by the constraints."""
+    def stacked(self, x: Any, with_objective: bool = True) -> Any:
+        """The objective, followed by the constraints. Their Jacobian must not depend on the objective's domain."""
         values, start = dict(self._constants), 0
         for variable in self._structure.variables:
             end = start + variable.size * (1 + variable.is_complex)
@@ -52,7 +52,7 @@ class AutomaticFunctions:
             entries = anp.reshape(values[step], (-1, 1))
             pairs = anp.concatenate([anp.real(entries), anp.imag(entries + 0j)], axis=1) if is_complex else entries
             parts.append(anp.ravel(pairs))
-        return anp.concatenate(parts)
+        return anp.concatenate(parts if with_objective else [np.zeros(0), *parts[1:]])
 
     def __call__(self, x: Vector) -> Evaluation:
         return _Evaluation(self.stacked, x)
@@ -74,27 +74,39 @@ def _traced_form(step: Node) -> Callable[..., Any]:
 def _pullback(function: Callable[[Any], Any], x: Any) -> tuple[Callable[[Any], Any], Any]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Output seems independent of input")
-        return make_vjp(function)(x)
+        pull, value = make_vjp(function)(x)
+
+    def guarded(cotangent: Any) -> Any:
+        try:
+            return pull(cotangent)
+        except np.linalg.LinAlgError:
+            return np.full(np.shape(x), np.nan)
+
+    return guarded, value
 
 
 class _Evaluation:
-    def __init__(self, stacked: Callable[[Any], Any], x: Vector) -> None:
+    def __init__(self, stacked: Callable[..., Any], x: Vector) -> None:
         self.stacked, self.x = stacked, x
         self.pull, values = _pullback(stacked, x)
         self.objective, self.constraints = float(values[0]), values[1:]
 
     @cached_property
+    def _transposed(self) -> LinearMap:
+        return _pullback(partial(self.stacked, with_objective=False), self.x)[0]
+
+    @cached_property
     def _push(self) -> LinearMap:
-        return _pullback(self.pull, np.zeros(1 + self.constraints.size))[0]
+        return _pullback(self._transposed, np.zeros(self.constraints.size))[0]
 
     def lagrangian(self, objective_weight: float, weights: Vector) -> _Lagrangian:
         return _Lagrangian(self, np.concatenate(([objective_weight], weights)))
 
     def jacobian_product(self, direction: Vector) -> Vector:
-        return self._push(direction)[1:]
+        return self._push(direction)
 
     def jacobian_transpose_product(self, weights: Vector) -> Vector:
-        return self.lagrangian(0.0, weights).gradient
+        return np.ascontiguousarray(self._transposed(weights))
 
 
 class _Lagrangian:

@@ -32,19 +32,25 @@ def merged(
     variables: Sequence[Node], objective: Node, constraints: Sequence[Node]
 ) -> tuple[Sequence[Node], Node, Sequence[Node]]:
     """The same flat functions, with many small variables as parts of one, and likewise the constraints."""
-    if len(variables) >= 4 * _FEWEST and not any(variable.is_complex for variable in variables):
-        ends = list(accumulate((variable.size for variable in variables), initial=0))
-        whole = ex.variable("x", (ends[-1], 1))
-        parts = {v: ex.view(ex.index(whole, range(*ends[i : i + 2])), v.shape) for i, v in enumerate(variables)}
+    wholes: list[Node] = []
+    parts: dict[Node, Node] = {}
+    for is_complex, group in groupby(variables, lambda variable: variable.is_complex):
+        run = list(group)
+        if len(run) >= 4 * _FEWEST:
+            ends = list(accumulate((variable.size for variable in run), initial=0))
+            whole = ex.variable("x", (ends[-1], 1), is_complex)
+            parts |= {v: ex.view(ex.index(whole, range(*ends[i : i + 2])), v.shape) for i, v in enumerate(run)}
+            run = [whole]
+        wholes += run
+    if parts:
         objective, *constraints = ex.substitute([objective, *constraints], parts)
-        variables = [whole]
     rows: list[Node] = []
     for is_small, group in groupby(constraints, lambda node: 0 < node.size <= _MOST_ROWS and not node.is_complex):
         run = list(group)
         if is_small and len(run) >= 2 * _FEWEST:
             run = [ex.concatenate([ex.view(node, (node.size, 1)) for node in run], 0)]
         rows += run
-    return variables, objective, rows
+    return wholes, objective, rows
 
 
 def batched(roots: Sequence[Node]) -> list[Node]:

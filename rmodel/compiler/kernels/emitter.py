@@ -54,10 +54,7 @@ class _Known:
 class Writer:
     """Writes one routine, which may read what the `earlier` ones saved."""
 
-    def __init__(
-        self, constants: Constants, tuned: bool, name: str, parameters: str, earlier: Sequence[Routine] = ()
-    ) -> None:
-        self._tuned = tuned
+    def __init__(self, constants: Constants, name: str, parameters: str, earlier: Sequence[Routine] = ()) -> None:
         self._name = name
         self._all_constants = constants
         self._constants: dict[str, Node] = {}
@@ -65,7 +62,8 @@ class Writer:
         self._head = [f"def {name}({parameters}):"]
         self._lines: list[str] = []
         self._indent = "    "
-        self._inner = ""
+        self._inner: tuple[str, str, int] | None = None
+        self._captured: dict[str, None] = {}
         self._names: dict[Node, str] = {}
         self._saved: dict[Node, int] = {}
 
@@ -75,14 +73,15 @@ class Writer:
         return name
 
     def name(self, step: Node) -> str:
-        if step in self._names:
-            return self._names[step]
         if step.is_constant:
             self._constants[self._all_constants[step]] = step
             return self._all_constants[step]
-        name = self._names[step] = f"t{len(self._names)}"
-        self._head.append(f"    {name} = {self._earlier[step]}")
-        return name
+        if step not in self._names:
+            self._names[step] = f"t{len(self._names)}"
+            self._head.append(f"    {self._names[step]} = {self._earlier[step]}")
+        if self._inner and step.stage < Stage.DIRECTION:
+            self._captured[self._names[step]] = None
+        return self._names[step]
 
     def scalar(self, parameter: str, step: Node) -> None:
         self._saved[step] = len(self._saved)
@@ -110,9 +109,8 @@ class Writer:
         self.compute(needed + [step for step in results if step.stage < Stage.DIRECTION])
 
     def open(self, name: str, parameters: str) -> None:
-        """Go on inside a closure, which the routine returns."""
-        self._lines.append(f"\n    def {name}({parameters}):")
-        self._inner, self._indent = name, " " * 8
+        """Go on inside a function, which the routine returns."""
+        self._inner, self._indent = (name, parameters, len(self._lines)), " " * 8
 
     def compute(self, results: Sequence[Node], keep: Container[Node] = ()) -> None:
         """A temporary that is not in `keep` is overwritten by the one step that reads it."""
@@ -123,9 +121,9 @@ class Writer:
         wanted = {node for step in order if step.op not in _SUMS for node in step.args}
         spare: set[Node] = set()
         for step in order:
-            place = spare_operand(step, spare) if self._tuned else None
+            place = spare_operand(step, spare)
             if place is None:
-                source = tuned_source(step, self.name) if self._tuned else None
+                source = tuned_source(step, self.name)
                 self._assign(step, source or render(step.op.numpy, step, self._operands(step)))
             else:
                 self._lines.append(self._indent + overwriting(step, place, self._operands(step)))
@@ -138,7 +136,7 @@ class Writer:
     def _operands(self, step: Node) -> list[str]:
         if step.op not in _ARITHMETIC:
             return [self.name(arg) for arg in step.args]
-        name = partial(operand, step, name=self.name) if self._tuned and step.shape else self.name
+        name = partial(operand, step, name=self.name) if step.shape else self.name
         return [_number(arg) if arg.op is NUMBER else name(arg) for arg in step.args]
 
     def packed(self, steps: Sequence[Node], likes: Sequence[Node]) -> str:
@@ -164,7 +162,11 @@ class Writer:
             results = (*results, f"({''.join(f'{self._names[step]}, ' for step in self._saved).rstrip()})")
         self._lines.append(f"{self._indent}return {', '.join(results)}")
         if self._inner:
-            self._lines.append(f"\n    return {self._inner}")
+            name, parameters, start = self._inner
+            # Python takes quadratic time to compile a closure, so what it would capture comes as defaults.
+            defaults = "".join(f", {captured}={captured}" for captured in self._captured)
+            self._lines.insert(start, f"\n    def {name}({parameters}{defaults}):")
+            self._lines.append(f"\n    return {name}")
         source = "\n".join([*self._head, *self._lines, ""])
         return Routine(self._name, source, self._constants, saving, self._saved if saving else {})
 

@@ -60,23 +60,16 @@ class GeneratedFunctions:
         self._graph = graph
         fast.keep_freed_memory()
         with _collector_paused():
-            structure, self.leaves = separate(graph)
+            structure, leaves = separate(graph)
         self.program = program_for(structure)
-        self.constants = {slot: leaf.value for slot, leaf in self.leaves.items() if slot.is_constant}
-        """Grows by the constant steps that routines read."""
-        self._exact, self._rough = (_Routines(self.program, self.constants, rough) for rough in (False, True))
+        constants = {slot: leaf.value for slot, leaf in leaves.items() if slot.is_constant}
+        self._exact, self._rough = (_Routines(self.program, constants, rough) for rough in (False, True))
 
     def __call__(self, x: Vector) -> Evaluation:
         return _Evaluation(self._exact, self._rough, x)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return GeneratedFunctions, (self._graph,)
-
-
-def constants_of(steps: dict[str, Node], known: dict[Node, Any]) -> dict[str, Any]:
-    with np.errstate(all="ignore"):
-        values = transform(list(steps.values()), partial(run_step, library=fast), known)
-    return dict(zip(steps, values, strict=True))
 
 
 class _Routines:
@@ -91,7 +84,9 @@ class _Routines:
         with _collector_paused():
             routine: Routine = getattr(self._program, name)
         scope = dict(namespace(fast))
-        for key, value in constants_of(routine.constants, self._constants).items():
+        with np.errstate(all="ignore"):
+            values = transform(list(routine.constants.values()), partial(run_step, library=fast), self._constants)
+        for key, value in zip(routine.constants, values, strict=True):
             is_product = isinstance(value, fast.Multiplier)
             scope[key] = value if not is_product else value.rough if self._rough else value.exact
         exec(routine.code, scope)

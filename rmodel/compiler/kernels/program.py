@@ -28,9 +28,9 @@ def _slots(label: str, likes: Sequence[Node], stage: Stage) -> list[Node]:
 
 
 class Program:
-    def __init__(self, structure: Structure, tuned: bool = True) -> None:
+    def __init__(self, structure: Structure) -> None:
         self.structure = structure
-        self._writer = partial(Writer, Constants(), tuned)
+        self._writer = partial(Writer, Constants())
         self._variables = list(structure.variables)
         self._constraints = list(structure.constraints)
         self._rows = [

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rmodel.compiler.kernels.batching import batched, merged
+from rmodel.compiler.kernels.domains import selected_first
 from rmodel.compiler.kernels.loops import hoisted
 from rmodel.expressions import Node, expand, rebuild, transform
 from rmodel.expressions.algebra.forms import is_hermitian
@@ -44,7 +45,9 @@ def separate(graph: Graph) -> tuple[Structure, dict[Node, Node]]:
     """The structure, and the leaf that each of its slots stands for."""
     objective, *rest = graph.nodes
     variables, objective, constraints = merged(rest[: graph.variables], objective, rest[graph.variables :])
-    normal = Normaliser()(hoisted(expand(batched([objective, *constraints]))))
+    normal = [objective, *constraints]
+    for rewrite in (batched, expand, selected_first, hoisted, Normaliser()):
+        normal = rewrite(normal)
     slots = {node: slot(("variable", i), node, Stage.POINT) for i, node in enumerate(variables)}
     leaves: dict[Node, Any] = {stand_in: node for node, stand_in in slots.items()}
 

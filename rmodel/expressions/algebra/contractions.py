@@ -24,6 +24,7 @@ from rmodel.expressions.algebra.forms import (
     split_scalar,
     terms_of,
 )
+from rmodel.expressions.algebra.squares import smooth_square
 from rmodel.expressions.algebra.sums import combination, conjugated, flipped, product, times
 from rmodel.expressions.arithmetic import MULTIPLY, real
 from rmodel.expressions.entrywise import ABS
@@ -32,7 +33,7 @@ from rmodel.expressions.layout import BATCH_SUM, BLOCK, TRANSPOSE, VIEW, block, 
 from rmodel.expressions.leaves import DATA, IDENTITY, ONE, data, is_zero, number, ones, zeros
 from rmodel.expressions.node import Node, apply
 from rmodel.expressions.products import DIAGONAL, DIAGONAL_MATRIX, TRACE
-from rmodel.expressions.reductions import DOT, MAGNITUDE, SUMSQ
+from rmodel.expressions.reductions import DOT, SUMSQ
 from rmodel.expressions.shapes import broadcast_shape, join, reduced
 
 
@@ -180,8 +181,10 @@ def squared_norm(a: Node, depth: int = DEEPEST) -> Node:
     if is_zero(a):
         return zeros(reduced(a.shape))
     coefficient, scalar, body = split_scalar(a)
-    if body.op is ABS or body.op is MAGNITUDE:
-        total = squared_norm(body.args[0]) if body.op is ABS else summed(body.args[0], None)
+    if body.op is ABS:
+        total = squared_norm(body.args[0])
+    elif not body.is_complex and (square := smooth_square(body)) is not None:
+        total = summed(square, None)
     elif (sampled := _sampled(body)) is not None:
         total = squared_norm(viewed(sampled, (sampled.size, 1)))
     elif depth and is_low_rank(body) and is_structured(body) and 2 * len(body.args) <= LONGEST:

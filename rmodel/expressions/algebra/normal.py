@@ -18,6 +18,7 @@ from rmodel.expressions.algebra.forms import (
     split_coefficient,
     terms_of,
 )
+from rmodel.expressions.algebra.squares import is_sum_of_squares, smooth_square
 from rmodel.expressions.algebra.sums import combination, conjugated, flipped, product, times
 from rmodel.expressions.arithmetic import ADD, DIVIDE, MULTIPLY, NEGATIVE, SUBTRACT, add, multiply, negative, subtract
 from rmodel.expressions.derivatives import expand
@@ -115,16 +116,13 @@ def _quotient(node: Node, a: Node, b: Node) -> Node:
 
 
 def _power(node: Node, base: Node, exponent: Node) -> Node:
-    """`(norm(x)/2)^2` is smooth at zero too."""
-    coefficient, body = split_coefficient(base)
-    if body.op in (entrywise.ABS, reductions.MAGNITUDE) and exponent is TWO:
-        return times(coefficient * coefficient, arithmetic.power(body, TWO))
-    return _entrywise(node, [base, exponent])
+    return (exponent is TWO and smooth_square(base)) or _entrywise(node, [base, exponent])
 
 
 def _sqrt(node: Node, a: Node) -> Node:
     """The root of a sum of squares is a norm, which has a subgradient at zero."""
-    return apply(reductions.MAGNITUDE, a) if a.op is reductions.SUMSQ else _entrywise(node, [a])
+    is_norm = not a.is_complex and is_sum_of_squares(a)
+    return apply(reductions.MAGNITUDE, a) if is_norm else _entrywise(node, [a])
 
 
 def _inverse(node: Node, a: Node) -> Node:
