@@ -16,6 +16,8 @@ Relation = Literal["==", "<=", ">="]
 
 @dataclass(frozen=True, eq=False)
 class Variable:
+    """One variable, or a whole family of them."""
+
     name: str
     node: Node
     manifold: Manifold
@@ -26,6 +28,8 @@ class Variable:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """Entry by entry, after broadcasting."""
+
     left: Node
     relation: Relation
     right: Node
@@ -53,6 +57,8 @@ class Objective:
 
 @dataclass(frozen=True, eq=False)
 class Report:
+    """An expression that is evaluated at the solution only."""
+
     name: str
     node: Node
     shape: Shape

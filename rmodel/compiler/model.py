@@ -15,6 +15,7 @@ from rmodel.compiler.bounds import find_bounds
 from rmodel.compiler.conflicts import conflict_note, pressures
 from rmodel.compiler.layout import Layout, WrittenViolation, max_violation
 from rmodel.compiler.rewrites import rewrite
+from rmodel.compiler.rounding import RoundedNorms
 from rmodel.compiler.solution import Solution, by_name, user_value
 from rmodel.compiler.standard import Condition, Site, StandardForm
 from rmodel.compiler.starts import start_value
@@ -57,6 +58,7 @@ class CompiledModel:
             find_bounds(layout, functions),
             layout.maxima(),
             self._violation,
+            RoundedNorms(Layout(replace(form, spans={}, replacements=())), diff) if form.tips else None,
         )
 
     def start(
@@ -78,7 +80,8 @@ class CompiledModel:
         values = self._written.values(outcome.value)
         with np.errstate(all="ignore"):
             evaluation = self.problem.evaluate(outcome.value)
-            multipliers = self._written_multipliers(outcome.value, evaluation, 1.0, outcome.multipliers)
+            balanced = outcome.evaluate(outcome.value) if outcome.evaluate else evaluation
+            multipliers = self._written_multipliers(outcome.value, balanced, 1.0, outcome.multipliers)
             constraints = self._written_constraints(outcome.value, evaluation)
             objective = evaluation.objective
             if self.standard_form.objective is not written.objective:

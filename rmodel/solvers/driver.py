@@ -22,6 +22,7 @@ from rmodel.solvers.problem import Problem
 from rmodel.solvers.run import Halt, Run
 from rmodel.solvers.scaling import estimate_scaling
 from rmodel.solvers.starting import draw, first_iterate
+from rmodel.solvers.tips import settle_tips
 from rmodel.solvers.tracker import Ending, Tracker
 from rmodel.status import Status, StopReason
 
@@ -42,8 +43,14 @@ def solve_once(
     problem: Problem, start: Start, options: Options, rng: np.random.Generator, deadline: float = math.inf
 ) -> Outcome:
     """Limits and Ctrl-C end the run with the best point so far."""
-    with np.errstate(all="ignore"):
+
+    def search(problem: Problem, start: Start, options: Options) -> Outcome:
         return _Search(problem, start, options, rng, deadline).outcome()
+
+    with np.errstate(all="ignore"):
+        if problem.rounding is None or options.preset == "paper":
+            return search(problem, start, options)
+        return settle_tips(search, problem, problem.rounding, start, options)
 
 
 class _Search:

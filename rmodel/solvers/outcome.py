@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from rmodel.arrays import Vector
+from rmodel.solvers.problem import Evaluation
 from rmodel.status import Status, StopReason
 
 
@@ -63,6 +65,8 @@ class Outcome:
     notes: tuple[str, ...] = ()
     certificate: dict[str, Any] | None = None
     optima: tuple[Optimum, ...] = ()
+    evaluate: Callable[[Vector], Evaluation] | None = None
+    """The functions whose gradients the multipliers balance, where norms were rounded."""
 
 
 def merit_order(outcome: Outcome) -> tuple[int, float]:

@@ -86,6 +86,19 @@ class Maxima:
     """Whether the slacks appear in no row of c but these."""
 
 
+class Rounding(Protocol):
+    """The problem with the tip of each Euclidean norm rounded off."""
+
+    @property
+    def evaluate(self) -> Callable[[Vector], Evaluation]: ...
+
+    def is_outgrown(self, value: Vector) -> bool:
+        """Whether a norm is so much larger here than was expected that its tip is as good as sharp."""
+
+    def after(self, value: Vector) -> tuple[Rounding, float]:
+        """The rounding for the next run, and how far from the value this one's gradients are exact subgradients."""
+
+
 @dataclass(frozen=True)
 class Problem:
     manifold: Manifold
@@ -98,6 +111,8 @@ class Problem:
     """Innermost first: a piece depends on the slacks of earlier entries only."""
     written_violation: Callable[[Vector], float] | None = None
     """Maxvio of the constraints as the user wrote them, where rewrites made it differ from that of c."""
+    rounding: Rounding | None = None
+    """Where a norm may end at zero, at which `evaluate` has no gradient."""
 
     @property
     def rows(self) -> int:

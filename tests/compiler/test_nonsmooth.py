@@ -86,5 +86,5 @@ def test_a_kink_out_of_convex_position_gets_a_note(text, term):
 
 
 def test_a_run_that_stalls_on_a_root_says_so():
-    result = rm.parse(PRELUDE + "var x in R(4); minimize norm(x - c, 3)").solve()
-    assert result.status == "feasible" and "norm(x - c, 3) ended at zero" in notes(result)
+    result = rm.parse(PRELUDE + "var x in R(4); minimize 9*norm(x, 3) + sumsq(x - c/4)").solve()
+    assert result.status == "feasible" and "norm(x, 3) ended at zero" in notes(result)

@@ -36,7 +36,10 @@ def test_multipliers_are_the_sensitivities_of_the_optimum(text):
     assert np.sum(result.multipliers["k"]).real == pytest.approx(-rate, abs=1e-4) and abs(rate) > 0.1
 
 
-@pytest.mark.parametrize("text", [*REWRITTEN, "var x in Sphere(4); maximize c'*x; s.t. e'xx'e == 0"])
+@pytest.mark.parametrize(
+    "text",
+    [*REWRITTEN, "var x in Sphere(4); maximize c'*x; s.t. e'xx'e == 0", "var x in R; minimize norm(c - x, 1) + x^2"],
+)
 def test_a_warm_start_carries_the_multipliers_through_the_rewrites(text):
     model = rm.parse(PRELUDE + text)
     compiled = compile_model(model.formulation())
@@ -51,6 +54,11 @@ def test_a_warm_start_carries_the_multipliers_through_the_rewrites(text):
     ("text", "failing", "holding"),
     [
         ("var x in Sphere(3); s.t. far: x[1] >= 2", "far fails by 1.", "x in Sphere(3)."),
+        (
+            "var x[1:3] in Sphere(2); s.t. far: x[i]'*x[j] <= 2 - 4*(j - i - 1) for i in 1:3, j in i+1:3",
+            "far fails by 1 for (i = 1, j = 3).",
+            "x in Sphere(2)^3.",
+        ),
         ("var x in R(3); s.t. unit: x'x == 1; far: x[1] >= 2", "far fails by 1.", "unit."),
         (
             "var x in R(3); s.t. budget: x[1] + x[3] == 5; box: 0 <= x <= 1; idle: sum(x) <= 9",
