@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
@@ -24,8 +25,8 @@ _FEW_ROWS = 30
 _FLATTEST, _STEEPEST = 1e-8, 0.9
 # Section 5.2 of the paper.
 _PAPER_FIRST_WIDTH = 1e-1
-_PAPER_LAST_WIDTH = 1e-6
-_PAPER_WIDTH_RATIO = (_PAPER_LAST_WIDTH / _PAPER_FIRST_WIDTH) ** (1 / 30)
+_PAPER_STEPS = 30
+_PAPER_WIDTH_RATIO = (1e-6 / _PAPER_FIRST_WIDTH) ** (1 / _PAPER_STEPS)
 _PAPER_VIOLATION = 1e-6
 
 
@@ -37,13 +38,13 @@ class Smoothing(ABC):
     """
 
     def __init__(self, run: Run, penalty: float, width: float, multipliers: Vector | None = None) -> None:
-        self._inequalities = count = run.problem.inequalities
+        self._inequalities = split = run.problem.inequalities
         self._rate = run.scaling.rows / width
         self._height = penalty * width
         self._shift = np.zeros(run.problem.rows)
         if multipliers is not None:
             slopes = np.clip(multipliers / penalty, -_STEEPEST, _STEEPEST)
-            self._shift = np.append(self.hinge_at(np.maximum(slopes[:count], 0.0)), self.absolute_at(slopes[count:]))
+            self._shift = np.append(self.hinge_at(np.maximum(slopes[:split], 0.0)), self.absolute_at(slopes[split:]))
         if run.box is not None:
             self._rate[run.box.rows] = self._shift[run.box.rows] = 0.0
 
@@ -172,21 +173,29 @@ class _Leash:
         return replace(self.accuracy, gradient_norm=lambda trial: math.inf if self.is_broken(trial) else wanted(trial))
 
 
+def printed_schedule() -> Iterator[tuple[float, float, bool]]:
+    """The paper's accuracy and width for each iteration, and whether both are at their least."""
+    for step in count():
+        done = min(step, _PAPER_STEPS)
+        accuracy = subsolvers.PAPER_FIRST_ACCURACY * subsolvers.PAPER_ACCURACY_RATIO**done
+        yield accuracy, _PAPER_FIRST_WIDTH * _PAPER_WIDTH_RATIO**done, done == _PAPER_STEPS
+
+
+def is_violated_as_printed(run: Run, iterate: Iterate) -> bool:
+    return largest(violations(run.problem, iterate.evaluation.constraints)) >= _PAPER_VIOLATION
+
+
 def _as_printed(run: Run, iterate: Iterate) -> Iterator[Iterate]:
     subsolver, smoothing = subsolvers.make_subsolver(run.options), SMOOTHINGS[run.options.smoothing]
-    penalty, width, accuracy = iterate.penalty or 1.0, _PAPER_FIRST_WIDTH, subsolvers.PAPER_FIRST_ACCURACY
-    while math.isfinite(penalty):
+    penalty = iterate.penalty or 1.0
+    for accuracy, width, is_tight in printed_schedule():
         first = Merit(run, 1.0, smoothing(run, penalty, width), penalty).at(iterate.point, iterate.evaluation)
+        if not first.is_defined:
+            return
         trial, inner = subsolver(first, subsolvers.printed_goal(accuracy))
         iterate = trial.as_iterate(inner)
         yield iterate
-        is_tight = accuracy <= subsolvers.PAPER_LAST_ACCURACY and width <= _PAPER_LAST_WIDTH
         if is_tight and norm(trial.point.value - first.point.value) < subsolvers.PAPER_SHORTEST_STEP:
             return
-        if (
-            width == _PAPER_FIRST_WIDTH
-            or largest(violations(run.problem, trial.evaluation.constraints)) >= _PAPER_VIOLATION
-        ):
+        if width == _PAPER_FIRST_WIDTH or is_violated_as_printed(run, iterate):
             penalty *= subsolvers.PAPER_PENALTY_RATIO
-        accuracy = max(subsolvers.PAPER_LAST_ACCURACY, subsolvers.PAPER_ACCURACY_RATIO * accuracy)
-        width = max(_PAPER_LAST_WIDTH, _PAPER_WIDTH_RATIO * width)

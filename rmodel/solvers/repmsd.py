@@ -12,15 +12,15 @@ from rmodel.arrays import Vector
 from rmodel.solvers import subsolvers
 from rmodel.solvers.box import Box
 from rmodel.solvers.iterate import Iterate
-from rmodel.solvers.kkt import gradient_scale, judge, objective_gradient
+from rmodel.solvers.kkt import gradient_scale, objective_gradient
 from rmodel.solvers.lbfgs import InverseHessian
 from rmodel.solvers.linalg import EPSILON, largest, norm
 from rmodel.solvers.line_search import wolfe_search
+from rmodel.solvers.repms import is_violated_as_printed, printed_schedule
 from rmodel.solvers.repmsd_penalty import ExactPenalty, Probe, Subdifferential, Subgradient
 from rmodel.solvers.run import Run
 
 _MEMORY = 30
-_PAPER_FEASIBLE = 1e-6
 _PAPER_INNER_ITERATIONS = 200
 _PENALTY_RANGE = 1e12
 
@@ -31,16 +31,14 @@ def repmsd(run: Run, start: Iterate) -> Iterator[Iterate]:
 
 def _as_printed(run: Run, start: Iterate) -> Iterator[Iterate]:
     descent = _Descent(run, start, start.penalty or 1.0)
-    descent.epsilon = subsolvers.PAPER_FIRST_ACCURACY
-    while descent.penalty.strength < _PENALTY_RANGE:
-        before = descent.probe.point.value
-        iterate = descent.descend(descent.epsilon, _PAPER_INNER_ITERATIONS)
+    # The paper gives no values for ε, so it follows the width of the smoothed penalties.
+    for accuracy, width, is_tight in printed_schedule():
+        descent.epsilon, before = width, descent.probe.point.value
+        iterate = descent.descend(accuracy, _PAPER_INNER_ITERATIONS)
         yield iterate
-        moved = norm(iterate.point.value - before)
-        if moved < subsolvers.PAPER_SHORTEST_STEP and descent.epsilon <= subsolvers.PAPER_LAST_ACCURACY:
+        if is_tight and norm(iterate.point.value - before) < subsolvers.PAPER_SHORTEST_STEP:
             return
-        descent.epsilon = max(subsolvers.PAPER_LAST_ACCURACY, subsolvers.PAPER_ACCURACY_RATIO * descent.epsilon)
-        if judge(run, iterate).residuals.violation >= _PAPER_FEASIBLE and descent.is_outweighed:
+        if is_violated_as_printed(run, iterate) and descent.is_outweighed and descent.penalty.strength < _PENALTY_RANGE:
             descent.penalty.strength *= subsolvers.PAPER_PENALTY_RATIO
 
 
@@ -131,7 +129,9 @@ class _Descent:
         """Off a compact manifold, a weak penalty can let the objective fall for ever outside the feasible set."""
         if self._run.as_printed or self._run.problem.manifold.is_compact:
             return False
-        return following.violation > max(self._worst_violation, self.probe.violation, 1e-8 * norm(following.point.value))
+        return following.violation > max(
+            self._worst_violation, self.probe.violation, 1e-8 * norm(following.point.value)
+        )
 
     def _learn(self, following: Probe, tangent: Vector, change: Vector, expected: Vector) -> None:
         """Update the inverse Hessian, with Powell's damping, since a Lagrangian need not be convex."""
@@ -162,7 +162,7 @@ class _Descent:
             slope = float(gradients[trial] @ direction)
             if trial is full and not run.as_printed or abs(trial.value - probe.value) <= noise:
                 return slope
-            return slope + 0 * slope + max(float(trial.gradient(trial.plain_weights()) @ direction) - slope, 0.0)
+            return slope + max(float(trial.gradient(trial.plain_weights()) @ direction) - slope, 0.0)
 
         found = wolfe_search(
             lambda step: full if full and step == 1 else self._move(step * direction + step**2 * bend),

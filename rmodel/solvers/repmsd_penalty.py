@@ -93,13 +93,18 @@ class Probe:
         if penalty.slacks.size:
             given = np.bincount(penalty.groups, weights[penalty.pieces]) / penalty.group_factors
             weights[penalty.pieces] *= (self.totals / np.where(given > 0, given, 1.0))[penalty.groups]
-        return self.point.gradient(self.evaluation.lagrangian(run.scaling.objective, weights).gradient) * penalty.is_unknown
+        return (
+            self.point.gradient(self.evaluation.lagrangian(run.scaling.objective, weights).gradient)
+            * penalty.is_unknown
+        )
 
     def plain_weights(self) -> Vector:
         """The weights of the gradient, where there is one, and otherwise of some subgradient."""
         penalty = self.penalty
         weights = np.zeros(self.constraints.size)
-        weights[penalty.penalised] = penalty.strength * np.maximum(np.sign(self.constraints[penalty.penalised]), penalty.least)
+        weights[penalty.penalised] = penalty.strength * np.maximum(
+            np.sign(self.constraints[penalty.penalised]), penalty.least
+        )
         weights[penalty.pieces] = self.gaps == 0
         return weights
 

@@ -67,7 +67,9 @@ class WeightSet:
         """The longest step that stays in the set."""
         lower, upper = self._limits
         moving = direction != 0
-        return float(np.min((np.where(direction > 0, upper, lower) - weights)[moving] / direction[moving], initial=np.inf))
+        return float(
+            np.min((np.where(direction > 0, upper, lower) - weights)[moving] / direction[moving], initial=np.inf)
+        )
 
     def shortfall(self, weights: Vector, values: Vector) -> float:
         """How far `weights'values` is below its maximum over the set."""
@@ -122,7 +124,9 @@ class QuadraticProgram:
             return False
         self._step = float(change @ change) / bend if bend > 0 else 1e3 * step
         fraction = min(gain / bend, 1.0) if bend > 0 else 1.0
-        self._weights = self._allowed.project(self._weights + fraction * change, self._weights + change + self._weights > 0)
+        self._weights = self._allowed.project(
+            self._weights + fraction * change, self._weights + change + self._weights > 0
+        )
         self._descent = self._descent - fraction * image
         return True
 
@@ -133,7 +137,9 @@ class QuadraticProgram:
         residual = allowed.along_face(self._descent, inside)
         if not residual.any():
             return False, False
-        direction = self._conjugate_gradients(residual, inside) if self._matrix is None else self._newton(residual, inside)
+        direction = (
+            self._conjugate_gradients(residual, inside) if self._matrix is None else self._newton(residual, inside)
+        )
         room = allowed.room(weights, direction)
         step = min(1.0, 10 * allowed.width / (largest(direction) or 1.0))
         for tries_left in range(4, -1, -1):
