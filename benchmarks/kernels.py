@@ -70,7 +70,7 @@ def _against(ours: Callable[[], Any], theirs: Callable[[], Any]) -> _Timing:
 def _compiled(case: Case) -> tuple[Problem, Lagrangian]:
     """The code is generated when it is first called."""
     problem = compile_model(bind(parse_text(case.model), case.data)).problem
-    x = problem.manifold.random(np.random.default_rng(0)).value
+    x = np.linspace(1, 2, problem.manifold.size)
     return problem, problem.evaluate(x).lagrangian(1.0, np.ones(problem.rows))
 
 

@@ -249,8 +249,9 @@ def test_prepared_products(shape, columns, kind):
     assert_close(multiplier.exact(other), matrix @ other, 1e-13)
     for size in (1.0, 1e-60, 1e60):
         assert_close(multiplier.rough(size * other) / size, matrix @ other, 1e-5)
-    x = ex.variable("x", (columns, shape[0]))
-    check_derivatives({x: rng.normal(size=x.shape) / 100}, matmul(x, ex.data(given)), rng, autograd=False)
+    for is_complex in (False, True):
+        x = ex.variable("x", (columns, shape[0]), is_complex)
+        check_derivatives({x: sample(rng, x.shape, is_complex) / 100}, matmul(x, ex.data(given)), rng, autograd=False)
 
 
 @pytest.mark.parametrize("size", [1.0, 1e-50, 1e50])

@@ -63,13 +63,18 @@ def _long(arg: Node, name: Namer) -> str:
 
 
 def _is_large(matrix: Node, other: Node, columns: int) -> bool:
-    if not matrix.is_constant or matrix.is_complex or other.is_complex or not other.shape:
+    if not matrix.is_constant or matrix.is_complex or not other.shape:
         return False
     return matrix.is_sparse or (matrix.size * columns >= 100_000 and columns <= 16 and min(matrix.shape) > 1)
 
 
-def _multiplier(matrix: Node, columns: int) -> Node:
-    return apply(_MULTIPLIER, matrix, params=(columns, None if matrix.args else is_hermitian(matrix)))
+def _prepared_product(matrix: Node, other: Node, source: str, name: Namer) -> str:
+    """NumPy would make a complex copy of the matrix at each call, so a complex column counts as two real ones."""
+    columns = other.size // matrix.columns * (1 + other.is_complex)
+    multiply = name(apply(_MULTIPLIER, matrix, params=(columns, None if matrix.args else is_hermitian(matrix))))
+    if other.is_complex:
+        return f"{multiply}(np.ascontiguousarray({source}, complex).view(float)).view(complex)"
+    return f"{multiply}({source})"
 
 
 def _matmul(step: Node, name: Namer) -> str | None:
@@ -80,9 +85,9 @@ def _matmul(step: Node, name: Namer) -> str | None:
             return f"np.einsum('{members[0]}ij,{members[1]}jk->nik', {_long(a, name)}, {_long(b, name)})"
         return None
     if step.shape and _is_large(a, b, b.columns):
-        return f"{name(_multiplier(a, b.columns))}({name(b)})"
+        return _prepared_product(a, b, name(b), name)
     if step.shape and _is_large(b, a, a.rows):
-        return f"{name(_multiplier(b if is_hermitian(b) else ex.transpose(b), a.rows))}({name(a)}.T).T"
+        return _prepared_product(b if is_hermitian(b) else ex.transpose(b), a, f"{name(a)}.T", name) + ".T"
     if a.is_sparse or b.is_sparse:
         return None
     return f"{name(a)}.dot({name(b)})" + ("" if step.shape else "[0, 0]")
