@@ -110,11 +110,11 @@ def _with_comment_above(layout: Layout, comment: Line, separator: str, notes: li
     """`numpy.savetxt` writes its header as a comment, and a spreadsheet's first column may be called #."""
     number, line = comment
     for cells in (split(line.lstrip().lstrip("#%/"), separator), split(line, separator)):
-        if len(cells) == layout.width and all(cells):
-            if any(map(is_number, cells)):
-                notes.append(f"skipped row {number} ({listing([line.strip()])}) as a comment")
-                return layout
-            return layout if layout.names else replace(layout, names=tuple(cells))
+        if len(cells) == layout.width and any(map(is_number, cells)):
+            notes.append(f"skipped row {number} ({listing([line.strip()])}) as a comment")
+            break
+        if len(cells) == layout.width and all(cells) and not layout.names:
+            return replace(layout, names=tuple(cells))
     return layout
 
 

@@ -129,7 +129,7 @@ class Printer:
         if op.name == "indices":
             return array_literal(node.value + 1)
         if op.name in ("ones", "zeros") and node.columns == 1:
-            return Printed(f"{op.name}({node.rows})" if node.rows > 1 else str(int(op.name == "ones")))
+            return Printed(f"{op.name}({node.rows})" if node.rows != 1 else str(int(op.name == "ones")))
         if op.name not in ("number", "data"):
             return Printed(ex.render(op.text, node, []) or op.name)
         if place is None:

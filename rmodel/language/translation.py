@@ -192,12 +192,15 @@ class Translator:
     def _truth(self, element: s.Compare | s.Logic | s.Not, scope: Scope) -> ex.Node:
         """One where it holds and zero elsewhere."""
         if isinstance(element, s.Not):
-            node = ex.compare(self.node(element.operand, scope), "==", ex.number(0))
+            parts = [ex.compare(self.node(element.operand, scope), "==", ex.number(0))]
         elif isinstance(element, s.Logic):
             parts = [ex.compare(self.node(part, scope), "!=", ex.number(0)) for part in element.operands]
-            node = reduce(ex.multiply if element.operators[0] == "and" else ex.maximum, parts)
         else:
-            node = reduce(ex.multiply, (ex.compare(*link) for link in self.links(element, scope)))
+            parts = [ex.compare(*link) for link in self.links(element, scope)]
+        for part in parts:
+            self.record(part, element, element)
+        is_either = isinstance(element, s.Logic) and element.operators[0] == "or"
+        node = reduce(ex.maximum if is_either else ex.multiply, parts)
         self.truth_values.add(node)
         return node
 

@@ -63,6 +63,8 @@ MISTAKES = [
     ("minimize z'z", "z'z", "real("),
     ("minimize round(t)", "round(t)", "report"),
     ("minimize sum(x > 0)", "x > 0", "report"),
+    ("minimize 1 and t", "1 and t", "report"),
+    ("minimize sum(0 <= x <= 1)", "0 <= x <= 1", "report"),
     ("minimize e^t", "e^t", "exp(t)"),
     ("minimize t*e", "e", "exp(1)"),
     ("minimize sum(X**2)", "X**2", "X.^2"),
