@@ -21,6 +21,8 @@ class Iterate:
     penalty: float | None
     inner_iterations: int
     seconds: float
+    start: int
+    """Which of several starts it belongs to, from 0."""
     _unpack: Callable[[], dict[str, Any]] = field(repr=False, compare=False)
 
     @cached_property

@@ -99,7 +99,8 @@ def _relay(callback: UserCallback, compiled: CompiledModel, sign: float) -> Call
         raise OptionError(f"callback cannot be {callback!r}", "Give a function of one argument, such as print.")
 
     def relayed(progress: Progress, value: Vector) -> bool:
-        iterate = Iterate(**_history_row(progress, sign), _unpack=lambda: compiled.variables(value.copy()))
+        row = _history_row(progress, sign)
+        iterate = Iterate(**row, start=progress.start, _unpack=lambda: compiled.variables(value.copy()))
         try:
             answer = callback(iterate)
         except StopIteration:

@@ -77,16 +77,18 @@ def solve(
     with solve_progress(is_watched, starts) as callback, memory_guard():
         result = solve_formulation(formulation, settings, initial, callback, began)
 
+    is_saved = False
     try:
         if output is not None:
             write_result(result, output)
+            is_saved = True
     finally:
         # A disk that has filled up meanwhile must not cost the answer.
         if not quiet:
             streams.tell_notes(note for note in result.notes if note not in formulation.notes)
         if json:
             streams.show(result.to_json())
-        elif not quiet or output is None:
+        elif not (quiet and is_saved):
             streams.show(summary(result), colour=_COLOURS.get(result.status, "yellow"))
     outputs.write(loaded, inputs, result)
     if (saved := ", ".join(filter(None, (output, plot, report)))) and not quiet:

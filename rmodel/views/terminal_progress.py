@@ -35,8 +35,14 @@ def live_line(text: str, shown: bool) -> Iterator[Callable[[str], None]]:
 @contextmanager
 def solve_progress(shown: bool, starts: int) -> Iterator[Callable[[Iterate], None] | None]:
     """Yields the callback for `Model.solve`."""
+    begun: set[int] = set()
+
+    def follow(iterate: Iterate) -> None:
+        begun.add(iterate.start)
+        update(f"{len(begun)}/{starts}  " * (starts > 1) + _describe(iterate))
+
     with live_line("compiling", shown) as update:
-        yield (lambda iterate: update(_describe(iterate))) if shown else None
+        yield follow if shown else None
 
 
 def logging(callback: UserCallback | None) -> UserCallback:

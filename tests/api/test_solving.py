@@ -184,8 +184,10 @@ def test_seconds_include_binding_the_data(monkeypatch):
     assert rm.parse(PROJECTION).solve().seconds > 0.1
 
 
-def test_optima_of_a_maximum_keep_their_sign():
-    result = rm.parse(EIGENVECTOR).solve({"Z": Z}, starts=3)
+def test_starts_are_numbered_and_their_optima_keep_their_sign():
+    seen = set()
+    result = rm.parse(EIGENVECTOR).solve({"Z": Z}, starts=3, callback=lambda iterate: seen.add(iterate.start))
+    assert seen == {0, 1, 2}
     assert result.optima[0]["objective"] == pytest.approx(result.objective)
 
 

@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import select
@@ -103,6 +104,15 @@ def test_bad_input(rmodel, arguments, message):
 def test_a_quiet_run_still_gives_an_answer_that_is_not_saved(rmodel):
     ran = rmodel("solve", "m.rmod", "--quiet")
     assert ran.out.startswith("converged: ") and ran.err == ""
+
+
+def test_a_failed_save_does_not_cost_the_answer(rmodel, monkeypatch):
+    def full_disk(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full_disk)
+    ran = rmodel("solve", "m.rmod", "--quiet", "--output", "r.json")
+    assert ran.status == 2 and "no space" in ran.err and ran.out.startswith("converged: ")
 
 
 def test_a_model_in_quotes(rmodel):
@@ -215,6 +225,6 @@ def test_ctrl_c_on_a_terminal_prints_and_saves_the_best_point(spawn):
     out, _ = process.communicate(timeout=60)
     os.close(screen)
     os.close(terminal)
-    assert process.returncode == 130
+    assert process.returncode == 130 and b"/1000000" in shown
     assert json.loads(out)["stop_reason"] == "interrupted"
     assert rm.read_result("r.json").objective == pytest.approx(2, abs=1e-4)
