@@ -121,9 +121,8 @@ PSEUDO_RECIPROCAL: Operation = Operation(
     same,
     "pseudo_reciprocal({0})",
     "1 ./ {0}",
-    r"\frac{{1}}{{{0}}}",
-    Precedence.PRODUCT,
-    (Precedence.POWER,),
+    precedence=Precedence.PRODUCT,
+    operands=(Precedence.POWER,),
     slope=lambda node, i: negative(_square(node)),
     entrywise=True,
 )
@@ -157,27 +156,26 @@ def abs_(a: Node) -> Node:
     return apply(ABS, a)
 
 
-def _comparison(name: str, symbol: str, latex: str) -> Operation:
+def _comparison(name: str, symbol: str) -> Operation:
     return Operation(
         name,
         broadcast_shape,
         f"np.float64(1) * ({{0}} {symbol} {{1}})",
         f"{{0}} {symbol} {{1}}",
-        f"{{0}} {latex} {{1}}",
-        Precedence.COMPARISON,
-        (Precedence.SUM, Precedence.SUM),
+        precedence=Precedence.COMPARISON,
+        operands=(Precedence.SUM, Precedence.SUM),
         entrywise=True,
         field="real",
     )
 
 
 COMPARISONS = {
-    "==": _comparison("equal", "==", "="),
-    "!=": _comparison("not_equal", "!=", r"\ne"),
-    "<": _comparison("less", "<", "<"),
-    "<=": _comparison("less_equal", "<=", r"\le"),
-    ">": _comparison("greater", ">", ">"),
-    ">=": _comparison("greater_equal", ">=", r"\ge"),
+    "==": _comparison("equal", "=="),
+    "!=": _comparison("not_equal", "!="),
+    "<": _comparison("less", "<"),
+    "<=": _comparison("less_equal", "<="),
+    ">": _comparison("greater", ">"),
+    ">=": _comparison("greater_equal", ">="),
 }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -47,6 +48,8 @@ class _Pullback:
         from autograd import make_vjp
 
         *inputs, cotangent = args
+        if isinstance(self.function, _Pullback) and self.position == len(inputs) - 1:
+            inputs[-1] = generic_cotangent(np.shape(inputs[-1]))
         if self.is_complex:
             inputs[self.position] = inputs[self.position] + 0j
         with warnings.catch_warnings():
@@ -58,6 +61,11 @@ class _Pullback:
 
     def pullback(self, position: int, is_complex: bool) -> _Pullback:
         return _Pullback(self, position, is_complex)
+
+
+def generic_cotangent(shape: Shape) -> Any:
+    """Where to differentiate a pullback, which is linear. Zero will not do: autograd's `eigh` skips its terms there."""
+    return np.sin(np.arange(1.0, 1 + math.prod(shape)) ** 2).reshape(shape)[()]
 
 
 def external(
@@ -105,14 +113,8 @@ def _source(node: Node, function: str, *args: str) -> str:
     return f"{function}({', '.join(args)})"
 
 
-def _latex(node: Node, function: str, *args: str) -> str:
-    return rf"{function}\left({', '.join(args)}\right)"
-
-
 # These two are functions, not arrays. They have the shape of their result.
-CALLABLE = Operation("callable", same, text="function", latex="f")
-PULLED = Operation(
-    "pulled", lambda old, new, *_: new, lambda node, f: f"{f}.pullback{node.params[1:]}", "{0}", r"\mathrm{{D}}^*{0}"
-)
-CALL = Operation("call", same, _source, latex=_latex, pullback=_pullback, field="real")
-COMPLEX_CALL = Operation("complex_call", same, _source, latex=_latex, pullback=_pullback, field="complex")
+CALLABLE = Operation("callable", same, text="function")
+PULLED = Operation("pulled", lambda old, new, *_: new, lambda node, f: f"{f}.pullback{node.params[1:]}", "{0}")
+CALL = Operation("call", same, _source, pullback=_pullback, field="real")
+COMPLEX_CALL = Operation("complex_call", same, _source, pullback=_pullback, field="complex")

@@ -128,7 +128,6 @@ TAKE = Operation(
     "take",
     _take_shape,
     text=lambda node, a, positions: f"{a}[{_take_subscript(node, positions)}]",
-    latex=lambda node, a, positions: f"{{{a}}}_{{{_take_subscript(node, positions)}}}",
     definition=_take,
     **_POSTFIX,
 )
@@ -136,7 +135,6 @@ GATHER = Operation(
     "gather",
     _gather_shape,
     text=lambda node, a, *positions: f"{a}[{_gather_subscript(node, *positions)}]",
-    latex=lambda node, a, *positions: f"{{{a}}}_{{{_gather_subscript(node, *positions)}}}",
     definition=_gather,
     **_POSTFIX,
 )
@@ -144,7 +142,6 @@ MEMBER = Operation(
     "member",
     lambda shape, position: join(None, *shape[1:]),
     text=lambda node, a: f"{a}[{node.params[0] + 1}]",
-    latex=lambda node, a: f"{{{a}}}_{{{node.params[0] + 1}}}",
     definition=_member,
     **_POSTFIX,
 )
@@ -153,7 +150,6 @@ MEMBERS = Operation(
     lambda shape, positions: (positions[0], *shape[1:]),
     "take_members({0}, {1})",
     "{0}[{1}]",
-    "{{{0}}}_{{{1}}}",
     pullback=lambda node, g, i: segment_sum(g, node.args[1], node.args[0].shape[0]),
     linear="separately",
     **_POSTFIX,
@@ -162,7 +158,6 @@ SEGMENT_SUM = Operation(
     "segment_sum",
     lambda shape, segments, count: (count, *shape[1:]),
     lambda node, a, segments: f"add_segments({a}, {segments}, {node.batch})",
-    latex=r"\sum_{{{1}}} {0}",
     precedence=Precedence.SUM,
     operands=(Precedence.PRODUCT,),
     pullback=lambda node, g, i: apply(MEMBERS, g, node.args[1]),

@@ -122,7 +122,6 @@ COFACTORS: Operation = Operation(
     same,
     "cofactors({0})",
     "(det({0})*inv({0}).')",
-    _call_latex("cof"),
     pullback=lambda node, g, i: conj(apply(COFACTOR_CHANGE, node.args[0], conj(g))),
 )
 # The derivative of the cofactors of the first argument along the second.
@@ -131,7 +130,6 @@ COFACTOR_CHANGE: Operation = Operation(
     broadcast_shape,
     "cofactor_change({0}, {1})",
     "(det({0})*(trace(inv({0})*({1}))*inv({0}) - inv({0})*({1})*inv({0})).')",
-    r"\operatorname{{Dcof}}\left({0}\right)\left[{1}\right]",
     pullback=_cofactor_change_pullback,
 )
 LOGDET = Operation(
@@ -151,14 +149,13 @@ INV = Operation(
     r"\left({0}\right)^{{-1}}",
     pullback=lambda node, g, i: negative(matmul(matmul(adjoint(node), g), adjoint(node))),
 )
-_BACKSLASH = ("{0}\\{1}", r"{0} \backslash {1}", Precedence.PRODUCT, (Precedence.POWER, Precedence.POWER))
+_BACKSLASH = ("{0}\\{1}", "", Precedence.PRODUCT, (Precedence.POWER, Precedence.POWER))
 SOLVE = Operation("solve", _solve_shape, "solve({0}, {1})", *_BACKSLASH, pullback=_solve_pullback)
 LEAST_SQUARES = Operation("least_squares", _solve_shape, "", *_BACKSLASH, definition=_least_squares)
 MATRIX_POWER = Operation(
     "matrix_power",
     _power_shape,
     text=lambda node, a: f"{a}^{node.params[0]}" if node.params[0] >= 0 else f"{a}^({node.params[0]})",
-    latex=lambda node, a: f"{{{a}}}^{{{node.params[0]}}}",
     precedence=Precedence.POWER,
     operands=(Precedence.POSTFIX,),
     definition=_matrix_power,
@@ -188,22 +185,15 @@ def _frechet_text(node: Node, a: str, spectrum: str, *directions: str) -> str:
     return f"({' + '.join(corners)})"
 
 
-def _frechet_latex(node: Node, a: str, spectrum: str, *directions: str) -> str:
-    value = rf"\operatorname{{{node.params[0]}}}\left({a}\right)"
-    order = f"^{len(directions)}" if len(directions) > 1 else ""
-    return rf"\mathrm{{D}}{order}{value}\left[{', '.join(directions)}\right]" if directions else value
-
-
 # Not an array: the decomposition that a function of a matrix and all its derivatives share.
-SPECTRUM = Operation("spectrum", same, lambda node, a: f"MatrixFunction({node.params[0]!r}, {a})", "{0}", "{0}")
+SPECTRUM = Operation("spectrum", same, lambda node, a: f"MatrixFunction({node.params[0]!r}, {a})", "{0}")
 # The arguments are the matrix, its spectrum and any number of directions; with none it is the function's value.
 FRECHET = Operation(
     "frechet",
     lambda *args: broadcast_shape(*args[:-1]),
     lambda node, a, spectrum, *directions: f"{spectrum}.derivative({', '.join(directions)})",
     _frechet_text,
-    _frechet_latex,
-    Precedence.POSTFIX,
+    precedence=Precedence.POSTFIX,
     pullback=_frechet_pullback,
 )
 

@@ -47,6 +47,7 @@ class Operation:
     text: Form = ""
     """In the model language. Empty where the language has no direct spelling."""
     latex: Form = ""
+    """Of a function or a transpose. Operators, indices and sums are typeset from their text."""
     precedence: Precedence = Precedence.ATOM
     operands: tuple[int, ...] = ()
     """The least precedence with which each argument prints without parentheses."""

@@ -217,13 +217,11 @@ def _position_operation(name: str) -> Operation:
 
 
 def _batch_operation(name: str, definition: Callable[[Node], Node]) -> Operation:
-    latex = rf"\operatorname{{{{{name}}}}}\left({{0}}\right)"
-    return Operation(f"batch_{name}", BATCH_SUM.shape, latex=latex, definition=definition)
+    return Operation(f"batch_{name}", BATCH_SUM.shape, definition=definition)
 
 
 def _segment_operation(name: str, **rules: Any) -> Operation:
-    latex = rf"\operatorname{{{{{name}}}}}_{{{{{{1}}}}}}\left({{0}}\right)"
-    return Operation(f"segment_{name}", OPERATIONS["segment_sum"].shape, latex=latex, **rules)
+    return Operation(f"segment_{name}", OPERATIONS["segment_sum"].shape, **rules)
 
 
 MEAN = _along_axis("mean", definition=lambda a, axis: divide(sum_(a, axis), number(_count(a, axis))))
@@ -259,7 +257,6 @@ MAGNITUDE = Operation(
     lambda shape: shape,
     "np.sqrt({0})",
     "sqrt({0})",
-    r"\sqrt{{{0}}}",
     slope=lambda node, i: multiply(number(0.5), pseudo_reciprocal(node)),
     entrywise=True,
 )

@@ -1,3 +1,4 @@
+import autograd.numpy as anp
 import numpy as np
 import pytest
 import sympy
@@ -52,6 +53,15 @@ def test_random_expressions(sizes):
         check_derivatives(values, node, rng)
         (tidy,) = ex.simplify([node])
         assert_close(as_written(tidy, values), as_written(node, values), 1e-9)
+
+
+def test_a_python_function_of_eigenvectors():
+    def leading(a):
+        values, vectors = anp.linalg.eigh(a + a.T)
+        return values[-1] * vectors[:, -1] ** 2
+
+    rng, a = np.random.default_rng(0), ex.variable("A", (3, 3))
+    check_derivatives({a: rng.normal(size=(3, 3))}, ex.external(leading, [a], shape=(3,)), rng)
 
 
 def test_random_loops():

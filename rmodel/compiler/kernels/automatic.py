@@ -18,6 +18,7 @@ from rmodel.expressions import Node, transform, walk
 from rmodel.expressions.algebra.planning import Planner
 from rmodel.expressions.algebra.sparsity import dense
 from rmodel.expressions.evaluation import run_step, step_function
+from rmodel.expressions.external import generic_cotangent
 from rmodel.expressions.products import MATMUL
 from rmodel.expressions.reductions import MAGNITUDE
 from rmodel.solvers.problem import Evaluation
@@ -97,7 +98,7 @@ class _Evaluation:
 
     @cached_property
     def _push(self) -> LinearMap:
-        return _pullback(self._transposed, np.zeros(self.constraints.size))[0]
+        return _pullback(self._transposed, generic_cotangent(self.constraints.shape))[0]
 
     def lagrangian(self, objective_weight: float, weights: Vector) -> _Lagrangian:
         return _Lagrangian(self, np.concatenate(([objective_weight], weights)))
