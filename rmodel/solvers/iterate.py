@@ -17,3 +17,5 @@ class Iterate:
     """In the problem's own units."""
     penalty: float | None = None
     inner_iterations: int = 0
+    is_exploring: bool = False
+    """Whether the penalty is still weak on purpose, so that residuals which do not shrink are no sign of a stall."""

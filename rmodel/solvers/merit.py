@@ -111,10 +111,10 @@ class Trial:
         unpinned = self.unpinned
         return self.point.project(vector) if unpinned is None else self.point.project(vector * unpinned) * unpinned
 
-    def hessian(self, stiffness: Vector | None = None) -> LinearMap:
+    def hessian(self, stiffness: Vector | None = None, rough: bool = False) -> LinearMap:
         """The generalised Riemannian Hessian, without the pinned entries. Callers count their products."""
         stiffness = self.stiffness if stiffness is None else stiffness
-        euclidean = self.lagrangian.hessian(stiffness if stiffness.any() else None)
+        euclidean = self.lagrangian.hessian(stiffness if stiffness.any() else None, rough)
         hessian, unpinned = self.point.hessian(self.lagrangian.gradient, euclidean), self.unpinned
         return hessian if unpinned is None else lambda tangent: hessian(tangent) * unpinned
 

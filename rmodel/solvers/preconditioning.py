@@ -1,4 +1,4 @@
-"""Diagonal information that steers truncated CG: the stiffness of bounds, and the diagonal of the objective's Hessian."""
+"""Diagonal information that steers truncated CG: the stiffness of bounds, and the units of plain real entries."""
 
 from __future__ import annotations
 
@@ -6,10 +6,8 @@ import numpy as np
 
 from rmodel.arrays import LinearMap, Vector
 from rmodel.solvers.merit import Trial
-from rmodel.solvers.tune import T
 
-_PROBES = 4
-_PRODUCTS_BEFORE_PROBING = 12
+_PROBES = 6
 
 
 def anticipated_stiffness(trial: Trial) -> Vector:
@@ -27,41 +25,34 @@ def anticipated_stiffness(trial: Trial) -> Vector:
     return stiffness
 
 
-class Preconditioner:
-    """Jacobi's. The Hessian's own diagonal is sought only once CG has proved slow."""
-
-    def __init__(self) -> None:
-        self._diagonal: Vector | None = None
-        self._products = 0
-        self._next_probe = T.get("probe", _PRODUCTS_BEFORE_PROBING)
-
-    def observe(self, products: int) -> None:
-        self._products = products
-
-    def __call__(self, trial: Trial, stiffness: Vector) -> LinearMap | None:
-        if self._products >= self._next_probe:
-            self._next_probe *= 1000
-            self._diagonal = _probed_diagonal(trial)
-        diagonal, bounds = self._diagonal, trial.merit.run.penalised_bounds
-        added = stiffness[bounds.rows] * bounds.slopes**2
-        if added.max(initial=0.0) > 2:
-            diagonal = np.bincount(bounds.entries, added, trial.point.value.size) + (1 if diagonal is None else diagonal)
-        if diagonal is None:
-            return None
-        inverse, project = 1 / diagonal, trial.project
-        return lambda residual: project(residual * inverse)
-
-
-def _probed_diagonal(trial: Trial) -> Vector | None:
-    """The norms of the rows of the objective's Hessian, relative to their mean; None if they are all alike."""
-    run, point = trial.merit.run, trial.point
-    hessian = trial.evaluation.lagrangian(1.0, np.zeros(run.problem.rows)).hessian()
-    signs = run.rng.integers(2, size=(T.get("probes", _PROBES), point.value.size)) * 2.0 - 1
-    images = np.array([sign * point.pull_back(hessian(point.embed(sign))) for sign in signs])
-    run.counts["hessian"] += len(signs)
-    means, noise = images.mean(axis=0), images.std(axis=0)
-    if not np.median(means - noise) > 0:
+def jacobi(trial: Trial, stiffness: Vector, units: Vector | None) -> LinearMap | None:
+    """Divides each entry by its own stiffness. None where that would make no difference."""
+    diagonal, bounds = units, trial.merit.run.penalised_bounds
+    added = stiffness[bounds.rows] * bounds.slopes**2
+    if added.max(initial=0.0) > 2:
+        diagonal = np.bincount(bounds.entries, added, trial.point.value.size) + (1 if units is None else units)
+    if diagonal is None:
         return None
-    diagonal = np.maximum(np.sqrt(means**2 + noise**2), 1e-3 * np.median(means))
-    diagonal /= diagonal.mean()
-    return diagonal if diagonal.max() > 3 * np.median(diagonal) else None
+    inverse, project = 1 / diagonal, trial.project
+    return lambda residual: project(residual * inverse)
+
+
+def probe_units(trial: Trial) -> Vector | None:
+    """The relative diagonal of the Hessian, if the entries' units differ by orders of magnitude.
+
+    Random signs give the norms of the Hessian's rows. Equilibrating those in a few passes (Ruiz) recovers the scale of
+    each entry, where a plain estimate of the diagonal would drown in the stiffest entries' noise.
+    """
+    run, point = trial.merit.run, trial.point
+    hessian = trial.lagrangian.hessian(trial.stiffness)
+    scales = np.ones(point.value.size)
+    for _ in range(_PROBES):
+        signs = run.rng.integers(2, size=(_PROBES, scales.size)) * 2.0 - 1
+        images = np.array([scales * point.pull_back(hessian(point.embed(scales * sign))) for sign in signs])
+        run.counts["hessian"] += _PROBES
+        norms = np.sqrt((images**2).mean(axis=0))
+        if not (np.isfinite(norms).all() and norms.any()):
+            return None
+        scales /= np.sqrt(np.where(norms > 0, norms, np.median(norms[norms > 0])))
+    units = scales**-2
+    return units / units.max() if units.max() > 1e3 * units.min() else None

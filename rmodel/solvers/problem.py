@@ -23,8 +23,11 @@ class Lagrangian(Protocol):
     @property
     def gradient(self) -> Vector: ...
 
-    def hessian(self, stiffness: Vector | None = None) -> LinearMap:
-        """Its Hessian, plus `J' diag(stiffness) J`, which is what a penalty on c adds."""
+    def hessian(self, stiffness: Vector | None = None, rough: bool = False) -> LinearMap:
+        """Its Hessian, plus `J' diag(stiffness) J`, which is what a penalty on c adds.
+
+        If `rough`, products with large constant matrices may run in single precision.
+        """
 
 
 class Evaluation(Protocol):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,11 +13,9 @@ from rmodel.solvers import subsolvers
 from rmodel.solvers.iterate import Iterate
 from rmodel.solvers.linalg import largest, norm
 from rmodel.solvers.merit import Kinks, Merit, Subsolver, Trial
+from rmodel.solvers.pace import FIRM_PENALTY, choose_pace
 from rmodel.solvers.run import Run
-from rmodel.solvers.tune import T
 
-_FEW_ROWS = 30
-_LARGE = 4000
 _FIRST_ACCURACY = 1e-2
 _FULL_GROWTH = 4.0
 _LONGEST_WAIT = 4
@@ -32,12 +30,14 @@ _PAPER_LARGEST_MULTIPLIER = 20.0
 class AugmentedLagrangian:
     """The penalty terms of the paper's equation for L_rho, less their constant, in the units of the unscaled rows."""
 
-    def __init__(self, run: Run, multipliers: Vector, penalty: float) -> None:
+    def __init__(self, run: Run, multipliers: Vector, penalty: float, least_on_equalities: float = 0.0) -> None:
         self.run = run
         self.multipliers = multipliers if run.box is None else run.box.without_multipliers(multipliers)
         self._penalty = penalty
         self._inequalities = run.problem.inequalities
         self._stiffness = penalty * run.scaling.rows**2
+        if penalty < least_on_equalities:
+            self._stiffness[self._inequalities :] *= least_on_equalities / penalty
         self._lowest = -self.multipliers[: self._inequalities] / self._stiffness[: self._inequalities]
 
     def merit(self, with_objective: bool = True) -> Merit:
@@ -67,34 +67,15 @@ def ralm(run: Run, start: Iterate) -> Iterator[Iterate]:
     return _as_printed(run, start) if run.as_printed else _tuned(run, start)
 
 
-@dataclass(frozen=True)
-class _Pace:
-    """How fast the penalty tightens."""
-
-    first_penalty: float
-    growth: float
-    expected_shrinkage: float
-    """The penalty grows after a subproblem that shrinks the shortfall by less."""
-    care: float
-    """The share of its iterations in which a subproblem aims beyond the accuracy that the multipliers' update needs."""
-
-
-def _pace(run: Run) -> _Pace:
-    """Many rows make many local minima, which a gentle path helps to pass by. In a large problem each row matters less."""
-    if run.problem.rows - (run.box.rows.size if run.box else 0) <= _FEW_ROWS:
-        return _Pace(10.0, 4.0, 0.25, 1.0)
-    return _Pace(0.1, 2.0, 0.5, 1.0) if run.problem.manifold.size <= _LARGE else _Pace(0.1, T.get("grow", 4.0), T.get("sigma", 0.25), T.get("care", 0.2))
-
-
 def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
-    subsolver, pace, rows = subsolvers.make_subsolver(run.options), _pace(run), run.scaling.rows
+    subsolver, pace, rows = subsolvers.make_subsolver(run.options), choose_pace(run, iterate), run.scaling.rows
     multipliers = run.scaling.objective * iterate.multipliers
-    penalty = iterate.penalty or T.get("rho0", pace.first_penalty)
+    penalty = iterate.penalty or pace.first_penalty
     accuracy, previous, waits = _FIRST_ACCURACY, math.inf, 0
     while penalty <= _LARGEST_PENALTY:
-        terms = AugmentedLagrangian(run, multipliers, penalty)
+        terms = AugmentedLagrangian(run, multipliers, penalty, pace.least_on_equalities)
         trial, inner, is_solved = _minimise(subsolver, terms, iterate, accuracy, pace.care if previous < math.inf else 1.0)
-        iterate = trial.as_iterate(inner)
+        iterate = replace(trial.as_iterate(inner), is_exploring=penalty < FIRM_PENALTY)
         yield iterate
         multipliers = np.clip(trial.slopes, -_LARGEST_MULTIPLIER * rows, _LARGEST_MULTIPLIER * rows)
         shortfall = terms.shortfall(iterate.evaluation.constraints)
@@ -104,7 +85,7 @@ def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
         if _is_met(run, shortfall) and accuracy:
             accuracy = 0.0
         elif size > pace.expected_shrinkage * previous and waits % _LONGEST_WAIT == 0:
-            is_shaping = size > _SETTLED * run.scaling.length and size < T.get("flat", 0.95) * previous
+            is_shaping = size > _SETTLED * run.scaling.length and size < 0.95 * previous
             penalty *= pace.growth if is_shaping else _FULL_GROWTH
         previous = size
         accuracy /= 2
@@ -117,7 +98,7 @@ def _minimise(
     run = terms.run
 
     def small_beside_update(trial: Trial) -> float:
-        return T.get("delta", 0.1) * norm((trial.slopes - terms.multipliers) / run.scaling.rows)
+        return 0.1 * norm((trial.slopes - terms.multipliers) / run.scaling.rows)
 
     goal = subsolvers.relative_goal(run, iterate, accuracy, small_beside_update)
     first = terms.merit().at(iterate.point, iterate.evaluation)

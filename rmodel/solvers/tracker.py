@@ -81,7 +81,8 @@ class Tracker:
             if verdict.error <= tol:
                 return Ending.SOLVED, verdict
             closest = verdict if closest is start or verdict.error < closest.error else closest
-            idle = 0 if verdict.error < 0.9 * lowest_error or _still_descends(previous, verdict) else idle + 1
+            gains = verdict.error < 0.9 * lowest_error or _still_descends(previous, verdict)
+            idle = 0 if gains or iterate.is_exploring else idle + 1
             lowest_error = min(lowest_error, verdict.error)
             if idle >= patience or (patience == _PATIENCE and idle >= 3 and not verdict.is_feasible and is_stuck(run, iterate, 1e-4)):
                 break
