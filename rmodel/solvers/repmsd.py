@@ -48,7 +48,8 @@ def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
     pull = scaling.objective * scaling.gradient_size * math.sqrt(run.problem.manifold.size) or scaling.length
     typical = pull / math.sqrt(max(run.problem.rows, 1))
     known = largest(scaling.scaled(iterate.multipliers))
-    descent = _Descent(run, iterate, max(0.3 * typical, 2 * known))
+    # A penalty that another method left, or that asks for a stiff retry, is in other units.
+    descent = _Descent(run, iterate, max(0.3 * typical, 2 * known, min(iterate.penalty or 0.0, 30 * typical)))
     accuracy, idle = 1e-2, 0
     while descent.penalty.strength < _PENALTY_RANGE * typical and idle < 3:
         gradient = objective_gradient(run, iterate)
@@ -96,7 +97,7 @@ class _Descent:
             if not math.isfinite(shortest.decrease):
                 break
             self.weights = shortest.weights
-            run.latest = partial(probe.as_iterate, self.weights)
+            run.reach(probe.point, partial(probe.as_iterate, self.weights))
             is_small = norm(shortest.vector) <= accuracy and (iteration > 0 or run.as_printed)
             if is_small or iteration == max_iterations or norm(probe.point.value) > far:
                 break
@@ -160,7 +161,7 @@ class _Descent:
         def slope_at(trial: Probe) -> float:
             gradients[trial] = trial.gradient(shortest.weights)
             slope = float(gradients[trial] @ direction)
-            if trial is full and not run.as_printed or abs(trial.value - probe.value) <= noise:
+            if (trial is full and not run.as_printed) or abs(trial.value - probe.value) <= noise:
                 return slope
             return slope + max(float(trial.gradient(trial.plain_weights()) @ direction) - slope, 0.0)
 

@@ -17,10 +17,10 @@ from rmodel.manifolds.base import Point
 from rmodel.solvers.iterate import Iterate
 from rmodel.solvers.kkt import violations
 from rmodel.solvers.linalg import EPSILON, largest
-from rmodel.solvers.repmsd_qp import QuadraticProgram, WeightSet
+from rmodel.solvers.repmsd_qp import FactoredProgram, MatrixFreeProgram, WeightSet
 from rmodel.solvers.run import Run
 
-_MOST_ROWS_AS_MATRIX = 60
+_WIDEST_FACTOR = 100
 
 
 class ExactPenalty:
@@ -156,7 +156,7 @@ class Subdifferential:
         lower = penalty.strength * penalty.least[is_near]
         self._allowed = WeightSet(lower, np.full(lower.size, penalty.strength), penalty.groups[is_tied], probe.totals)
         self._fixed = probe.plain_weights()
-        self._program = QuadraticProgram(self._allowed, self._hessian())
+        self._program = self._make_program()
 
     def shortest(self, guess: Vector, levels: Vector) -> Subgradient:
         """The least of half the squared norm, less `weights'levels`.
@@ -191,7 +191,7 @@ class Subdifferential:
         direction = -self._probe.point.project(self._inverse_hessian(vector))
         return Subgradient(weights, vector, direction, -float(vector @ direction))
 
-    def _hessian(self) -> Array | LinearMap:
+    def _make_program(self) -> FactoredProgram | MatrixFreeProgram:
         probe, rows, inverse_hessian = self._probe, self.rows, self._inverse_hessian
         point, evaluation, penalty = probe.point, probe.evaluation, probe.penalty
         factors = penalty.factors[rows]
@@ -205,8 +205,19 @@ class Subdifferential:
             penalty.run.check_clock()
             return probe.rates(point.project(inverse_hessian(combine(weights))))[rows]
 
-        if not 0 < rows.size <= _MOST_ROWS_AS_MATRIX:
-            return product
-        gradients = np.array([combine(unit) for unit in np.eye(rows.size)])
-        matrix = gradients @ np.array([inverse_hessian(gradient) for gradient in gradients]).T
-        return (matrix + matrix.T) / 2
+        unknowns = np.flatnonzero(penalty.is_unknown)
+        if not 0 < min(rows.size, unknowns.size) <= _WIDEST_FACTOR:
+            return MatrixFreeProgram(self._allowed, product)
+        if rows.size <= unknowns.size:
+            gradients = np.array([combine(unit) for unit in np.eye(rows.size)])
+            return FactoredProgram(self._allowed, _root(gradients @ np.array(list(map(inverse_hessian, gradients))).T))
+        units = 1.0 * (unknowns[:, None] == np.arange(penalty.is_unknown.size))
+        jacobian = np.array([probe.rates(point.project(unit))[rows] for unit in units]).T
+        metric = np.array([inverse_hessian(unit)[unknowns] for unit in units])
+        return FactoredProgram(self._allowed, jacobian @ _root(metric))
+
+
+def _root(matrix: Array) -> Array:
+    """A factor of a positive semidefinite matrix."""
+    values, vectors = np.linalg.eigh(np.nan_to_num(matrix, posinf=0.0, neginf=0.0))
+    return vectors * np.sqrt(np.maximum(values, 0.0))

@@ -1,4 +1,4 @@
-"""The quadratic program behind the shortest subgradient: over intervals and simplices, from products alone."""
+"""The quadratic program behind the shortest subgradient, over intervals and simplices."""
 
 from __future__ import annotations
 
@@ -10,8 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from rmodel.arrays import Array, LinearMap, Vector
-from rmodel.solvers.linalg import largest
+from rmodel.solvers.linalg import largest, norm
 
+_PROXIMAL_STEPS = 12
+_NEWTON_STEPS = 30
 _ROUNDS = 30
 _CONJUGATE_STEPS = 25
 
@@ -56,11 +58,12 @@ class WeightSet:
         return (weights > lower) & (weights < upper)
 
     def along_face(self, vector: Vector, inside: Array) -> Vector:
-        """The projection onto the changes that keep the totals and move only the weights `inside`."""
+        """The projection onto changes that keep the totals and move only the weights `inside`, row by row."""
         vector = vector * inside
         if self.groups.size:
             count = self.lower.size
-            vector[count:] -= self._group_means(vector[count:], inside[count:]) * inside[count:]
+            for row in np.atleast_2d(vector):
+                row[count:] -= self._group_means(row[count:], inside[count:]) * inside[count:]
         return vector
 
     def room(self, weights: Vector, direction: Vector) -> float:
@@ -86,32 +89,82 @@ class WeightSet:
         return (sums / np.maximum(np.bincount(self.groups, among, self.totals.size), 1))[self.groups]
 
 
-class QuadraticProgram:
-    """Minimises a convex quadratic over a `WeightSet`, after Moré and Toraldo.
+IsEnough = Callable[[Vector, Vector], bool]
+"""Asked of weights and of minus the gradient there."""
 
-    A projected gradient step picks a face, and Newton steps descend within it. They are exact if the Hessian comes as a
-    matrix, and by conjugate gradients if it comes as a map.
+
+class FactoredProgram:
+    """Minimises a convex quadratic with the Hessian `factor @ factor.T` over a `WeightSet`, however low its rank.
+
+    Proximal steps make it strictly convex. Each is found from its dual, which has one unknown for each column of the
+    factor, by Newton's method.
     """
 
-    def __init__(self, allowed: WeightSet, hessian: Array | LinearMap) -> None:
-        self._allowed = allowed
-        self._matrix = hessian if isinstance(hessian, np.ndarray) else None
-        self._product: LinearMap = hessian.dot if isinstance(hessian, np.ndarray) else hessian
+    def __init__(self, allowed: WeightSet, factor: Array) -> None:
+        self._allowed, self._factor = allowed, factor
+
+    def minimise(self, weights: Vector, descent: Vector, is_enough: IsEnough) -> Vector:
+        """From allowed weights and minus the gradient there."""
+        curvature = float((self._factor**2).sum(axis=1).max())
+        step = 10 / curvature if curvature > 0 else 1e6 * self._allowed.width / (largest(descent) or 1.0)
+        for _ in range(_PROXIMAL_STEPS):
+            if is_enough(weights, descent):
+                break
+            following = self._proximal_step(weights, descent, step)
+            weights, descent = following, descent - self._factor @ ((following - weights) @ self._factor)
+            step *= 10
+        return weights
+
+    def _proximal_step(self, centre: Vector, descent: Vector, step: float) -> Vector:
+        allowed, factor = self._allowed, self._factor
+
+        def at(dual: Vector) -> tuple[Vector, Vector]:
+            weights = allowed.project(centre + step * (descent - factor @ dual))
+            return weights, dual - (weights - centre) @ factor
+
+        dual = np.zeros(factor.shape[1])
+        weights, gradient = at(dual)
+        for _ in range(_NEWTON_STEPS):
+            if norm(gradient) <= 0.1 * norm(weights - centre) / math.sqrt(step):
+                break
+            inside = allowed.inside(weights)
+            face = allowed.along_face(factor.T, inside)[:, inside]
+            direction = -np.linalg.solve(np.eye(dual.size) + step * face @ face.T, gradient)
+            dual = _descend_along(lambda trial: at(trial)[1], dual, direction, float(gradient @ direction))
+            weights, gradient = at(dual)
+        # A long step costs the totals some digits.
+        return allowed.project(weights, weights > 0)
+
+
+def _descend_along(gradient_at: LinearMap, start: Vector, direction: Vector, first_slope: float) -> Vector:
+    """The full step or, if that overshoots, nearly the least point of a convex function, by the Illinois rule."""
+    low, high, low_slope, high_slope, fraction = 0.0, 1.0, first_slope, 0.0, 1.0
+    for _ in range(_NEWTON_STEPS):
+        slope = float(gradient_at(start + fraction * direction) @ direction)
+        if not abs(slope) > 0.1 * abs(first_slope) or (fraction == 1 and slope < 0):
+            break
+        if slope < 0:
+            low, low_slope, high_slope = fraction, slope, high_slope / 2
+        else:
+            high, high_slope, low_slope = fraction, slope, low_slope / 2
+        fraction = low - (high - low) * low_slope / (high_slope - low_slope)
+    return start + fraction * direction
+
+
+class MatrixFreeProgram:
+    """The same from products with the Hessian alone, after Moré and Toraldo.
+
+    A projected gradient step picks a face, and conjugate gradients descend within it.
+    """
+
+    def __init__(self, allowed: WeightSet, hessian: LinearMap) -> None:
+        self._allowed, self._product = allowed, hessian
         self._step = 1.0
 
-    def minimise(self, weights: Vector, descent: Vector, is_enough: Callable[[Vector, Vector], bool]) -> Vector:
-        """From allowed weights and minus the gradient there, until `is_enough` of the two."""
+    def minimise(self, weights: Vector, descent: Vector, is_enough: IsEnough) -> Vector:
         self._weights, self._descent = weights, descent
         for _ in range(_ROUNDS):
-            if is_enough(self._weights, self._descent):
-                break
-            moved = self._gradient_step()
-            for _ in range(1 if self._matrix is None else weights.size):
-                was_lower, was_blocked = self._face_step()
-                moved |= was_lower
-                if not (was_lower and was_blocked):
-                    break
-            if not moved:
+            if is_enough(self._weights, self._descent) or not any([self._gradient_step(), self._face_step()]):
                 break
         return self._weights
 
@@ -130,16 +183,13 @@ class QuadraticProgram:
         self._descent = self._descent - fraction * image
         return True
 
-    def _face_step(self) -> tuple[bool, bool]:
-        """Whether it descended, and whether a limit was in the way."""
+    def _face_step(self) -> bool:
         allowed, weights = self._allowed, self._weights
         inside = allowed.inside(weights)
         residual = allowed.along_face(self._descent, inside)
         if not residual.any():
-            return False, False
-        direction = (
-            self._conjugate_gradients(residual, inside) if self._matrix is None else self._newton(residual, inside)
-        )
+            return False
+        direction = self._conjugate_gradients(residual, inside)
         room = allowed.room(weights, direction)
         step = min(1.0, 10 * allowed.width / (largest(direction) or 1.0))
         for tries_left in range(4, -1, -1):
@@ -148,28 +198,11 @@ class QuadraticProgram:
             image = self._product(change)
             if change @ (self._descent - image / 2) > 0:
                 self._weights, self._descent = moved, self._descent - image
-                return True, room < 1
+                return True
             if step <= room * (1 + 1e-9):
                 break
             step = max(step / 4 if tries_left > 1 else 0.0, room * (1 + 1e-12))
-        return False, False
-
-    def _newton(self, residual: Vector, inside: Array) -> Vector:
-        assert self._matrix is not None
-        free = np.flatnonzero(inside)
-        reduced = self._matrix[free[:, None], free]
-        size = reduced.diagonal().max() or 1.0
-        if self._allowed.groups.size:
-            labels = np.append(-1 - np.arange(self._allowed.lower.size), self._allowed.groups)[free]
-            together = (labels[:, None] == labels) & (labels >= 0)
-            means = together / np.maximum(together.sum(axis=0), 1)
-            along = np.eye(free.size) - means
-            reduced = along @ reduced @ along + size * means
-        # Dependent rows leave the matrix singular. The long step that then results runs into a limit, as it should.
-        reduced[np.diag_indices(free.size)] += 1e-11 * reduced.diagonal() + 1e-14 * size
-        direction = np.zeros(residual.size)
-        direction[free] = np.linalg.solve(reduced, residual[free])
-        return self._allowed.along_face(direction, inside)
+        return False
 
     def _conjugate_gradients(self, residual: Vector, inside: Array) -> Vector:
         allowed = self._allowed

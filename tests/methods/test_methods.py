@@ -1,10 +1,11 @@
-"""REPMSD, the baselines and pymanopt's optimizers, on problems with closed forms."""
+"""REPMS, REPMSD, the baselines and pymanopt's optimizers, on problems with closed forms."""
 
 import sys
 import threading
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import rmodel as rm
 from rmodel.errors import OptionError
@@ -66,7 +67,48 @@ def test_known_optima(solver, text, optimum):
     assert result.objective == pytest.approx(optimum, abs=2e-5)
 
 
-def test_repmsd_with_too_many_active_rows_for_a_matrix():
+@pytest.mark.parametrize("smoothing", ["lqh", "lse"])
+def test_repms_finds_a_published_optimum(smoothing):
+    result = rm.parse(HS71).solve(solver="repms", smoothing=smoothing)
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(17.0140173, rel=1e-5)
+    assert result.multipliers["volume"] == pytest.approx(0.552294, rel=1e-4)
+
+
+@pytest.mark.parametrize("smoothing", ["lqh", "lse"])
+def test_repms_as_printed_raises_its_penalty_by_the_papers_ratio(smoothing):
+    result = rm.parse(CAP).solve(solver="repms", smoothing=smoothing, preset="paper")
+    assert [row["penalty"] for row in result.history[1:3]] == [1, 3.3]
+    assert result["x"] == pytest.approx([0.6, 0.8 / np.sqrt(2), 0.8 / np.sqrt(2)], abs=1e-4)
+
+
+@pytest.mark.parametrize("smoothing", ["lqh", "lse"])
+def test_repms_converges_on_the_balanced_cut_of_a_ring(smoothing):
+    """Dropping the balance leaves a trap, with all rows equal. The optimum winds once around the circle."""
+    ring = np.roll(np.eye(12), 1, axis=0)
+    model = rm.parse("var X in Oblique(n, 2); minimize trace(X'LX)/4; subject to e'XX'e == 0")
+    result = model.solve({"L": 2 * np.eye(12) - ring - ring.T}, solver="repms", smoothing=smoothing, starts=3)
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(6 * (1 - np.cos(np.pi / 6)), rel=1e-5)
+
+
+@pytest.mark.parametrize("smoothing", ["lqh", "lse"])
+def test_a_smoothing_survives_a_violation_of_many_widths(smoothing):
+    model = rm.parse("var x in R(2) init [1e7, -1e7]; minimize sumsq(x); subject to x[1] + x[2] == 1; x[1] <= x[2]")
+    for preset in ("default", "paper"):
+        assert model.solve(solver="repms", smoothing=smoothing, preset=preset)["x"] == pytest.approx(0.5, abs=1e-2)
+
+
+def test_repmsd_with_many_more_kinks_than_unknowns():
+    rng = np.random.default_rng(0)
+    matrix, target = rng.standard_normal((300, 10)), rng.standard_normal(300)
+    result = rm.parse("var x in R(10); minimize norm(A*x - b, 1)").solve({"A": matrix, "b": target}, solver="repmsd")
+    dual = linprog(-target, A_eq=matrix.T, b_eq=np.zeros(10), bounds=(-1, 1))
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(-dual.fun, rel=1e-5)
+
+
+def test_repmsd_with_too_many_active_rows_for_a_factor():
     target = np.random.default_rng(0).standard_normal(300)
     result = rm.parse("var x in Sphere(300); maximize b'x - norm(x, 1)/2; subject to x >= 0").solve(
         data={"b": target}, solver="repmsd"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from rmodel.solvers.repmsd_qp import QuadraticProgram, WeightSet
+from rmodel.solvers.repmsd_qp import FactoredProgram, MatrixFreeProgram, WeightSet
 
 
 @pytest.mark.parametrize("as_map", [False, True])
@@ -18,7 +18,7 @@ def test_the_shortest_element_matches_scipy(as_map, unknowns, seed):
     def square(weights):
         return np.sum((gradient + normals @ weights) ** 2)
 
-    program = QuadraticProgram(allowed, hessian.dot if as_map else hessian)
+    program = MatrixFreeProgram(allowed, hessian.dot) if as_map else FactoredProgram(allowed, normals.T)
     found = program.minimise(
         first, -(gradient + normals @ first) @ normals, lambda *now: allowed.shortfall(*now) < 1e-9
     )
