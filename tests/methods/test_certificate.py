@@ -41,7 +41,7 @@ def test_a_saddle_is_no_minimum(method):
     found = at_stationary_start(SPHERE.format("[0, 0, 1, 0]"))
     assert (found["second_order"], found["licq"]) == ("violated", True)
     assert found["min_curvature"] == pytest.approx(2 * (1 - 4), rel=1e-6)
-    assert found["verdict"].startswith("Not a local minimum")
+    assert found["verdict"].startswith("Not a local optimum")
 
 
 @pytest.mark.parametrize("objective_unit", [1, 1e6, 1e-6])
@@ -120,6 +120,8 @@ def test_a_cone_with_too_many_faces_gives_only_the_weak_conditions():
         ("var X in R(3, 20); minimize sumsq(X'X - B[:, 1:3]*B[:, 1:3]')", "Q*X", 3),
         ("var x in R(20); minimize sumsq(x[2:end] - x[1:19] - 1)", "shift", 1),
         ("var u, v in R(20); minimize sumsq(u*v' - B)", "rescaling", 1),
+        ("var U in Stiefel(20, 2); var V in R(2, 20); minimize sumsq(U*V - B)", "P*X*Q", 1),
+        ("var P in SPD(2); minimize (trace(P) - 4)^2 + (det(P) - 3)^2", "Q*X*Q'", 1),
     ],
 )
 def test_flat_directions_are_traced_to_their_symmetry(text, word, count, method):
@@ -140,6 +142,17 @@ def test_a_point_that_is_not_stationary_gets_no_verdict():
     result = rm.parse("var x in Sphere(3); minimize x[2]; subject to x[1] >= 2").solve(certify=True)
     assert result.certificate["second_order"] == "unknown"
     assert "infeasible" in result.certificate["verdict"]
+
+
+def test_a_run_that_is_cut_short_is_not_examined():
+    result = rm.parse(SPHERE.format("[1, 1, 1, 1]")).solve(certify=True, callback=lambda _: True)
+    assert result.certificate["second_order"] == "unknown"
+    assert "nothing was checked" in result.certificate["verdict"]
+
+
+def test_a_norm_at_its_kink_can_be_a_strict_minimum(method):
+    found = certificate("var x in R(4); minimize sumsq(x - [1, 1, 3, 4]) + 4*norm(x[1:2]) + 4*norm(x[3:4])")
+    assert found["second_order"] == "sufficient"
 
 
 def test_a_large_problem_needs_no_matrix():

@@ -25,13 +25,17 @@ from rmodel.solvers.certificate.symmetry import find_symmetry
 from rmodel.solvers.options import Options
 from rmodel.solvers.outcome import Outcome
 from rmodel.solvers.problem import Problem
-from rmodel.status import Status
+from rmodel.status import Status, StopReason
 
 __all__ = ["certify"]
+
+_CUT_SHORT = (StopReason.INTERRUPTED, StopReason.TIME_LIMIT)
 
 
 def certify(problem: Problem, outcome: Outcome, options: Options) -> dict[str, Any]:
     """The certificate, in values that JSON can hold."""
+    if outcome.status is not Status.CONVERGED and outcome.stop_reason in _CUT_SHORT:
+        return asdict(Findings(verdict="No verdict: the run was stopped before it converged, so nothing was checked."))
     found = Findings()
     try:
         with np.errstate(all="ignore"):
@@ -71,8 +75,8 @@ def _examine(local: Local, status: Status, found: Findings) -> None:
         _allow_for_symmetry(local, faces, is_weak, found)
     if found.second_order == "violated" and not found.licq:
         raise UndecidedError(
-            "the Lagrangian curves downwards in a feasible direction, but LICQ fails, so other multipliers may show a "
-            "minimum. Remove redundant constraints, or try another start"
+            "the curvature has the wrong sign in a feasible direction, but LICQ fails, so other multipliers may show "
+            "an optimum. Remove redundant constraints, or try another start"
         )
 
 

@@ -1,4 +1,4 @@
-"""The least curvature of the Lagrangian over the critical cone, and the tests of whether such figures can be trusted."""
+"""The least curvature of the Lagrangian over the critical cone, and tests of whether such figures can be trusted."""
 
 from __future__ import annotations
 
@@ -73,7 +73,7 @@ def are_dependent(local: Local, face: Face) -> bool:
 
 
 def are_pinned(local: Local, face: Face) -> bool:
-    """Whether the other constraints keep every weak row at zero, as a dependence with positive weights on them shows."""
+    """Whether the other constraints keep every weak row at zero, as a dependence with positive weights shows."""
     weights = 1.0 * local.is_weak
     for _ in range(30):
         weights = face.dependence(weights)

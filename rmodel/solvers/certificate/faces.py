@@ -134,7 +134,9 @@ class _MatrixFreeFace:
 
     def newton_step(self) -> Vector:
         local = self._local
-        return -_conjugate_gradients(lambda v: self._project(local.hessian(v)), self._project(local.gradient), 1e-3, 500)[0]
+        return -conjugate_gradients(
+            lambda v: self._project(local.hessian(v)), self._project(local.gradient), 1e-3, 500
+        )[0]
 
     def _project(self, vector: Vector) -> Vector:
         tangent = self._local.project(vector)
@@ -151,7 +153,7 @@ class _MatrixFreeFace:
 
     def _solve(self, right_side: Vector) -> Vector:
         damping = self._local.least_singular_value**2
-        solution, is_solved = _conjugate_gradients(
+        solution, is_solved = conjugate_gradients(
             lambda weights: self._rates(self._combine(weights)) + damping * weights, right_side, 1e-11, 5000
         )
         if not is_solved:
@@ -165,7 +167,7 @@ class _MatrixFreeFace:
             raise UndecidedError("the iterative solvers did not converge within their budget") from None
 
 
-def _conjugate_gradients(product: LinearMap, right_side: Vector, tol: float, steps: int) -> tuple[Vector, bool]:
+def conjugate_gradients(product: LinearMap, right_side: Vector, tol: float, steps: int) -> tuple[Vector, bool]:
     from scipy.sparse.linalg import LinearOperator, cg
 
     operator = LinearOperator((right_side.size, right_side.size), product, dtype=float)

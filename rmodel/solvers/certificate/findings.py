@@ -27,28 +27,30 @@ def verdict(found: Findings) -> str:
     """For findings whose `second_order` is not unknown."""
     if found.second_order == "violated":
         return (
-            "Not a local minimum: the point is stationary, but the objective improves along a direction that the "
+            "Not a local optimum: the point is stationary, but the objective improves along a direction that the "
             "constraints allow. Try another start."
         )
     if found.second_order == "weak":
         return (
-            "Possibly a local minimum: no direction that keeps all active constraints active curves downwards. Too many "
-            "of them have a zero multiplier for every way of leaving them to be checked."
+            "Possibly a local optimum: the objective improves along no direction that keeps all active constraints "
+            "active. Too many of them have a zero multiplier for every way of leaving them to be checked."
         )
     if found.second_order == "sufficient":
         if found.min_curvature is None:
-            return "A strict local minimum: the active constraints leave no direction that does not cost at first order."
-        return "A strict local minimum: the second-order sufficient conditions hold."
+            return (
+                "A strict local optimum: the active constraints leave no direction that does not cost at first order."
+            )
+        return "A strict local optimum: the second-order sufficient conditions hold."
     count, names = found.symmetry_dimension, " and ".join(found.symmetries)
     flat = f"{count} flat directions come" if count > 1 else "flat direction comes"
     if found.strict_up_to_symmetry:
         return (
-            f"A local minimum, strict up to a symmetry. The {flat} from {names}, which gives equally good solutions. "
+            f"A local optimum, strict up to a symmetry. The {flat} from {names}, which gives equally good solutions. "
             "In every other direction the objective gets worse."
         )
     return (
-        "Possibly a local minimum: the second-order necessary conditions hold, but some direction is flat to within the "
-        "accuracy of the point, so second derivatives cannot decide."
+        "Possibly a local optimum: the second-order necessary conditions hold, but some direction is flat to within "
+        "the accuracy of the point, so second derivatives cannot decide."
         + (f" A symmetry, {names}, explains only some of the flat directions." if count else "")
     )
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from rmodel.arrays import Array, LinearMap, Shape, Vector
 from rmodel.manifolds.base import Manifold
+from rmodel.solvers.certificate.faces import conjugate_gradients
 from rmodel.solvers.certificate.local import Local
 from rmodel.solvers.kkt import violations
 from rmodel.solvers.linalg import largest, norm
@@ -56,8 +57,9 @@ def _invariant_directions(local: Local, generators: list[LinearMap]) -> Array:
     nothing = np.zeros((value.size, 0))
     if not generators:
         return nothing
-    velocities = np.array([generator(value) for generator in generators])
+    velocities = np.array([_as_tangent(local, generator(value)) for generator in generators])
     speed = max(map(norm, velocities)) or 1.0
+    embedded_speed = max(norm(generator(value)) for generator in generators) or 1.0
     conditions = [np.array([local.jacobian(velocity / speed) for velocity in velocities]).T]
     # A motion may mix the equations, as in X'e == 0, so only the objective and the inequalities must be invariant.
     weights = local.multipliers * (np.arange(problem.rows) < problem.inequalities)
@@ -66,7 +68,9 @@ def _invariant_directions(local: Local, generators: list[LinearMap]) -> Array:
         near = local.point.retract(tangent * (0.1 * local.scaling.length / norm(tangent)))
         gradient = problem.evaluate(near.value).lagrangian(1.0, weights).gradient
         if 0 < norm(gradient) < np.inf:
-            conditions.append(np.array([[gradient @ g(near.value) for g in generators]]) / (norm(gradient) * speed))
+            conditions.append(
+                np.array([[gradient @ g(near.value) for g in generators]]) / (norm(gradient) * embedded_speed)
+            )
     stacked = np.vstack(conditions)
     squares, vectors = np.linalg.eigh(stacked.T @ stacked)
     mixes = vectors[:, squares <= max(local.least_singular_value, 1e-6) ** 2].T
@@ -82,7 +86,10 @@ def _is_equivalent(local: Local, value: Vector) -> bool:
     evaluation = problem.evaluate(problem.manifold.point(value).value)
     distance = largest((violations(problem, evaluation.constraints) / scaling.row_sizes)[local.rows])
     change = abs(evaluation.objective - local.evaluation.objective)
-    return distance <= max(100 * local.tol, 1e-8) and change <= max(local.tol, 1e-9) * scaling.length**2 / scaling.objective
+    return (
+        distance <= max(100 * local.tol, 1e-8)
+        and change <= max(local.tol, 1e-9) * scaling.length**2 / scaling.objective
+    )
 
 
 def _flow(generator: LinearMap, value: Vector) -> Vector:
@@ -94,8 +101,17 @@ def _flow(generator: LinearMap, value: Vector) -> Vector:
     return value
 
 
+def _as_tangent(local: Local, velocity: Vector) -> Vector:
+    """The tangent vector that moves the value most nearly so. With a curved metric, pulling back does not give it."""
+    point = local.point
+    pulled = local.project(point.pull_back(velocity))
+    return conjugate_gradients(
+        lambda tangent: local.project(point.pull_back(point.embed(tangent))), pulled, 1e-11, 200
+    )[0]
+
+
 def _is_tangent(local: Local, velocity: Vector) -> bool:
-    return norm(local.point.embed(local.project(local.point.pull_back(velocity))) - velocity) <= 1e-8 * norm(velocity)
+    return norm(local.point.embed(_as_tangent(local, velocity)) - velocity) <= 1e-8 * norm(velocity)
 
 
 def _span(columns: Array) -> Array:
@@ -145,6 +161,16 @@ def _left_rotations(shape: Shape, is_complex: bool) -> list[_Move]:
     return [turn.__matmul__ for turn in _turns(shape[-2:][0], is_complex)] if shape else []
 
 
+def _two_sided_rotations(shape: Shape, is_complex: bool) -> list[_Move]:
+    return _left_rotations(shape, is_complex) + _right_rotations(shape, is_complex)
+
+
+def _conjugations(shape: Shape, is_complex: bool) -> list[_Move]:
+    """On symmetric matrices, neither half of this motion is possible alone."""
+    turns = _turns(shape[-1], is_complex) if len(shape) > 1 and shape[-1] == shape[-2] else ()
+    return [partial(lambda turn, variable: turn @ variable - variable @ turn, turn) for turn in turns]
+
+
 def _shifts(shape: Shape, is_complex: bool) -> list[_Move]:
     rows = np.eye(shape[-1]) if len(shape) == 2 and shape[-1] <= _LARGEST_SIDE else np.ones((1, 1))
     return [partial(lambda row, variable: np.broadcast_to(row, variable.shape), row) for row in rows]
@@ -162,6 +188,8 @@ _KINDS: dict[str, Callable[[Shape, bool], list[_Move]]] = {
     "a common phase, X -> exp(im*t)*X": _phases,
     "a rotation on the right, X -> X*Q": _right_rotations,
     "a rotation on the left, X -> Q*X": _left_rotations,
+    "a rotation of the axes, X -> Q*X*Q'": _conjugations,
+    "rotations on both sides at once, X -> P*X*Q": _two_sided_rotations,
     "a common shift, X -> X + t": _shifts,
     "a rescaling or change of basis": _changes_of_basis,
 }
