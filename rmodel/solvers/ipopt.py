@@ -23,9 +23,7 @@ def ipopt(run: Run, start: Iterate) -> Iterator[Iterate]:
     try:
         import casadi
     except ImportError:
-        raise OptionError(
-            "ipopt needs CasADi, which is not installed", "Install it with: pip install casadi"
-        ) from None
+        raise OptionError("ipopt needs CasADi, which is not installed", "Install it with: pip install casadi") from None
     form = Embedded(run, "ipopt")
     # IPOPT and its sparse factorisation hold many copies of the dense Jacobian.
     form.require_memory(30 * form.size * form.rows.size)
@@ -76,7 +74,9 @@ class _Bridge:
         def hessian(x: Vector, _: Vector, objective_weight: Vector, weights: Vector) -> list[Any]:
             return [form.hessian(x, float(objective_weight[0]), weights)[np.tril_indices(form.size)]]
 
-        def iteration(x: Vector, _: Vector, __: Vector, bound_weights: Vector, weights: Vector, ___: Vector) -> list[Any]:
+        def iteration(
+            x: Vector, _: Vector, __: Vector, bound_weights: Vector, weights: Vector, ___: Vector
+        ) -> list[Any]:
             return [self._report(x, weights, bound_weights)]
 
         # IPOPT's own tolerances are set to leave the decision to our residuals.

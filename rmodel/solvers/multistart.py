@@ -13,7 +13,7 @@ import numpy as np
 
 from rmodel.solvers.driver import solve_once
 from rmodel.solvers.optima import Ending, distinct_optima
-from rmodel.solvers.options import Options
+from rmodel.solvers.options import Callback, Options
 from rmodel.solvers.outcome import Outcome, Start, UndefinedStartError, merit_order
 from rmodel.solvers.parallel import unordered_map
 from rmodel.solvers.problem import Problem
@@ -99,7 +99,7 @@ def _solve_several(problem: Problem, start: Start, options: Options, deadline: f
                     tally.add(index, outcome)
                 elif is_local:
                     break
-                if not is_local and outcome and _asks_to_stop(options, outcome):
+                if not is_local and outcome and _asks_to_stop(_numbered(options.callback, index), outcome):
                     tally.cut_short_by = StopReason.INTERRUPTED
     except KeyboardInterrupt:
         if tally.best is None:
@@ -118,6 +118,7 @@ def _random_start(
     if seconds_left <= 0:
         return index, None, False
     deadline = time.perf_counter() + seconds_left
+    options = replace(options, callback=_numbered(options.callback, index))
     try:
         with one_blas_thread():
             return index, solve_once(problem, Start(), options, _generator(options.seed, index), deadline), True
@@ -125,14 +126,19 @@ def _random_start(
         return index, None, True
 
 
-def _asks_to_stop(options: Options, outcome: Outcome) -> bool:
+def _numbered(callback: Callback | None, index: int) -> Callback | None:
+    return None if callback is None else lambda progress, value: callback(replace(progress, start=index), value)
+
+
+def _asks_to_stop(callback: Callback | None, outcome: Outcome) -> bool:
     """Shows the callback the end of a start that ran in another process."""
-    return bool(options.callback and outcome.history and options.callback(outcome.history[-1], outcome.value))
+    return bool(callback and outcome.history and callback(outcome.history[-1], outcome.value))
 
 
 def _certified(problem: Problem, outcome: Outcome, options: Options) -> Outcome:
     from rmodel.solvers.certificate import certify
 
+    problem = replace(problem, evaluate=outcome.evaluate or problem.evaluate)
     try:
         return replace(outcome, certificate=certify(problem, outcome, options))
     except KeyboardInterrupt:

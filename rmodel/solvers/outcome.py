@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from rmodel.arrays import Vector
@@ -39,6 +39,10 @@ class Progress:
     penalty: float | None
     inner_iterations: int
     seconds: float
+    start: int = 0
+    """Which of several starts it belongs to, from 0. Only a callback is told."""
+    path: tuple[Vector, ...] = field(default=(), compare=False, repr=False)
+    """The first entries of each point since the last record, ending with this one. NaN stands for a jump."""
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import pickle
 import signal
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
-from rmodel.errors import OptionError
+from rmodel.errors import LimitError, OptionError
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -32,6 +34,14 @@ def unordered_map(
         return
     import joblib
 
+    try:
+        # joblib's Dask backend would wait for ever on a function that it cannot hash or pickle.
+        function = partial(function)
+        pickle.dumps(joblib.wrap_non_picklable_objects(function))
+    except (pickle.PicklingError, TypeError) as error:
+        raise OptionError(
+            f"the model cannot be sent to another process: {error}", "Use one job, and no scheduler."
+        ) from None
     with ExitStack() as stack:
         if scheduler is None:
             backend = joblib.parallel_config("loky", n_jobs=jobs, inner_max_num_threads=1)
@@ -68,7 +78,7 @@ def _deaf_to_interrupts() -> Iterator[None]:
 @contextmanager
 def _cluster(address: str) -> Iterator[Any]:
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise OptionError(
             "a scheduler needs Dask, which is not installed", 'Install it with: pip install "dask[distributed]"'
@@ -87,4 +97,13 @@ def _cluster(address: str) -> Iterator[Any]:
             raise OptionError(
                 f"the Dask scheduler at {address} has no workers", f"Start one with: dask worker {address}"
             ) from None
-        yield client
+        # A lambda travels by value, so a worker can run it without rmodel.
+        for worker, has_rmodel in client.run(lambda: find_spec("rmodel") is not None).items():
+            if not has_rmodel:
+                raise OptionError(f"the Dask worker at {worker} cannot import rmodel", "Install it on every worker.")
+        try:
+            yield client
+        except KilledWorker:
+            raise LimitError(
+                "Dask workers were killed, most likely for lack of memory", "Give each worker more memory."
+            ) from None

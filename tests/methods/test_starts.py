@@ -5,6 +5,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -56,6 +57,12 @@ def test_the_answer_is_the_same_on_a_cluster(alone):
     ) as cluster:
         result = rm.parse(WELLS).solve(starts=24, seed=1, scheduler=cluster.scheduler_address)
     assert essence(result) == essence(alone)
+
+
+def test_a_function_that_cannot_be_sent_is_bad_input():
+    lock = threading.Lock()
+    with pytest.raises(OptionError, match="cannot be sent"), parallel.unordered_map(lambda _: lock, [1], jobs=2):
+        pass
 
 
 def test_an_unreachable_scheduler_is_bad_input(monkeypatch):
