@@ -15,6 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.contest import SOLVERS
 from benchmarks.instances import KMEANS_SETS
+from benchmarks.kernels import measure_kernels
+from benchmarks.reading import measure_reading
 from benchmarks.report import Plan, Report, show_progress
 from benchmarks.sections import baskets, clustering, collection, growth, processes
 from rmodel.solvers.threads import THREAD_SETTINGS
@@ -26,8 +28,8 @@ SECTIONS: dict[str, Callable[[Plan], Report]] = {
     "growth": growth.run,
     "startup": processes.startup,
     "threads": processes.threads,
-    "kernels": processes.kernels,
-    "reading": processes.reading,
+    "kernels": lambda _: measure_kernels(),
+    "reading": lambda _: measure_reading(),
 }
 
 

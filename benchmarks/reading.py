@@ -1,8 +1,7 @@
-"""Reading time against numpy.loadtxt and against the size of the input: `python -m benchmarks.reading`."""
+"""Reading time against numpy.loadtxt and against the size of the input."""
 
 from __future__ import annotations
 
-import sys
 import tempfile
 import time
 import timeit
@@ -12,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.report import Report
 from rmodel.data import read_array
 from rmodel.language import bind, parse_text
 
@@ -74,21 +74,15 @@ def _growth(folder: Path) -> Iterator[tuple[str, float]]:
         yield name, large / small
 
 
-def _verdict(claim: str, ratios: Iterator[tuple[str, float]], most: float) -> bool:
-    worst = 0.0
-    for name, ratio in ratios:
-        print(f"  {name}: {ratio:.2f}", flush=True)
-        worst = max(worst, ratio)
-    print(f"{'PASS' if worst <= most else 'FAIL'} {claim}: at worst {worst:.2f}, and the target is {most:g}")
-    return worst <= most
-
-
-def main() -> int:
+def measure_reading() -> Report:
+    report = Report("Reading data and models")
     with tempfile.TemporaryDirectory() as name:
-        is_quick = _verdict("a clean CSV file against numpy.loadtxt", _against_loadtxt(Path(name)), _AGAINST_LOADTXT)
-        is_linear = _verdict("time for ten times the input", _growth(Path(name)), _FOR_TEN_TIMES_THE_INPUT)
-    return 0 if is_quick and is_linear else 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+        for title, measure, most in (
+            ("a clean CSV file against numpy.loadtxt", _against_loadtxt, _AGAINST_LOADTXT),
+            ("the time for ten times the input", _growth, _FOR_TEN_TIMES_THE_INPUT),
+        ):
+            ratios = dict(measure(Path(name)))
+            report.add_table([f"Ratio of {title}", ""], ([case, f"{ratio:.2f}"] for case, ratio in ratios.items()))
+            worst = max(ratios.values())
+            report.add_verdict(f"the ratio of {title} is at most {most:g}", worst <= most, f"{worst:.2f} at worst")
+    return report

@@ -1,1 +1,1 @@
-"""The parts of a benchmark run. Each has `run(plan)`, which gives a `Report`."""
+"""The parts of a benchmark run. Each is a function from a `Plan` to a `Report`."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import time
 
 import numpy as np
 
@@ -25,13 +26,14 @@ def run(plan: Plan) -> Report:
     rows, solved, rejected, converged, seconds = [], 0, 0, 0, 0.0
     for reference in references:
         path, best = plan.collection / f"{reference['name']}.rmod", float(reference["objective"])
-        result, model = rm.load(path).solve(time_limit=plan.cap), ScalarModel.read(path)
+        model, began = ScalarModel.read(path), time.perf_counter()
+        result = rm.load(path).solve(time_limit=plan.cap)
+        seconds += time.perf_counter() - began
         x, is_converged = np.atleast_1d(result["x"]), result.status == "converged"
         objective, violation, error = model.objective(x), model.violation(x), model.kkt_error(x) if is_converged else 0
         is_solved = violation <= TOLERANCE and objective <= best + 1e-5 * max(1.0, abs(best))
         is_rejected = is_converged and not (violation <= TOLERANCE and error <= _KKT_TOLERANCE)
         solved, rejected, converged = solved + is_solved, rejected + is_rejected, converged + is_converged
-        seconds += result.seconds
         if is_rejected or not (is_solved and is_converged):
             kkt = f"{error:.0e}" if is_converged else ""
             rows.append([path.stem, str(result.status), f"{objective:.8g}", f"{best:.8g}", f"{violation:.0e}", kkt])

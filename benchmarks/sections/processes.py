@@ -1,4 +1,4 @@
-"""Sections that time whole commands: start-up, threads, and the benchmarks that are programs of their own."""
+"""Sections that time whole commands: start-up, and threads."""
 
 from __future__ import annotations
 
@@ -74,15 +74,3 @@ def threads(plan: Plan) -> Report:
     target = "the default threads take at most 1.3 times as long as one, alone or with --jobs"
     report.add_verdict(target, max(ratios) <= 1.3, f"at most {max(ratios):.2f} times, on {os.cpu_count()} cores")
     return report
-
-
-def kernels(plan: Plan) -> Report:
-    return _printed_by("kernels", "Generated kernels against hand-written NumPy")
-
-
-def reading(plan: Plan) -> Report:
-    return _printed_by("reading", "Reading data and models")
-
-
-def _printed_by(module: str, title: str) -> Report:
-    return Report(title, [_execute([sys.executable, "-m", f"benchmarks.{module}"], one_thread=True)[1].strip()])
