@@ -161,7 +161,7 @@ class Model:
         if verbose:
             print(view("terminal").full_account(result))
         if outputs:
-            outputs.write_or_warn(self, inputs, result)
+            outputs.write_or_warn(self, formulation, result)
         return result
 
     def compare(

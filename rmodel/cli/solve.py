@@ -90,7 +90,7 @@ def solve(
             streams.show(result.to_json())
         elif not (quiet and is_saved):
             streams.show(summary(result), colour=_COLOURS.get(result.status, "yellow"))
-    outputs.write(loaded, inputs, result)
+    outputs.write(loaded, formulation, result)
     if (saved := ", ".join(filter(None, (output, plot, report)))) and not quiet:
         streams.tell(f"Saved to {saved}")
 

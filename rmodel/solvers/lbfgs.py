@@ -63,7 +63,7 @@ def lbfgs(trial: Trial, goal: Goal) -> tuple[Trial, int]:
     for iteration in range(goal.max_iterations):
         if goal.is_met(trial):
             return trial, iteration
-        run.latest = trial.as_iterate
+        run.reach(trial.point, trial.as_iterate)
         direction = -trial.project(inverse_hessian(trial.gradient))
         found = _search(trial, direction)
         if found is None:

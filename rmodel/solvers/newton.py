@@ -39,7 +39,7 @@ class Newton:
         for iteration in range(goal.max_iterations):
             if goal.is_met(trial):
                 return trial, iteration
-            run.latest = trial.as_iterate
+            run.reach(trial.point, trial.as_iterate)
             values.append(trial.value)
             self._radius = min(self._radius, trial.longest_step)
             following = self._advance(trial, self._model_step(trial, goal), max(values))

@@ -77,7 +77,7 @@ class _Subproblem:
         if trial is not self.current:
             self.current, self._hessian, self._rejections = trial, None, 0
             self.iterations += 1
-            trial.merit.run.latest = trial.as_iterate
+            trial.merit.run.reach(trial.point, trial.as_iterate)
         # Stopping here also keeps the trust regions from starting at a minimiser, where they can raise.
         if self._goal.is_met(trial) or self.iterations >= self._goal.max_iterations:
             raise _Finished
@@ -132,7 +132,7 @@ def _search_without_derivatives(name: str, trial: Trial, goal: Goal) -> tuple[Tr
         found = trial.step(basis @ coordinates)
         if found.value < best.value and found.is_defined:
             best, improvements = found, improvements + 1
-            run.latest = best.as_iterate
+            run.reach(best.point, best.as_iterate)
             if goal.is_met(best):
                 raise _Finished
         return found.value

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rmodel.arrays import Array
+from rmodel.arrays import Array, Vector
 from rmodel.manifolds.base import Point
 from rmodel.solvers.box import Box
 from rmodel.solvers.iterate import Iterate
@@ -19,6 +19,9 @@ from rmodel.solvers.options import Options
 from rmodel.solvers.problem import Bounds, Evaluation, Problem
 from rmodel.solvers.scaling import Scaling
 from rmodel.status import StopReason
+
+# Enough to draw a model on the plane, the circle or the sphere, since written variables come first.
+_PATH_ENTRIES = 4
 
 
 class Halt(Exception):
@@ -46,6 +49,7 @@ class Run:
     notes: list[str] = field(default_factory=list)
     latest: Callable[[], Iterate] | None = None
     """Gives the newest inner iterate, should the run be halted between outer ones."""
+    _path: list[Vector] = field(default_factory=list, init=False)
 
     @property
     def as_printed(self) -> bool:
@@ -70,6 +74,20 @@ class Run:
         self.check_clock()
         self.counts["objective"] += 1
         return self.problem.evaluate(point.value)
+
+    def reach(self, point: Point, latest: Callable[[], Iterate]) -> None:
+        """For a subsolver, at each step that it takes."""
+        self.latest = latest
+        self._path.append(point.value[:_PATH_ENTRIES].copy())
+
+    def jump_to(self, point: Point) -> None:
+        entries = point.value[:_PATH_ENTRIES].copy()
+        self._path += [np.full_like(entries, np.nan), entries]
+
+    def path_to(self, point: Point) -> tuple[Vector, ...]:
+        """The steps since the last call, and then this point."""
+        path, self._path = (*self._path, point.value[:_PATH_ENTRIES].copy()), []
+        return path
 
     def check_clock(self) -> None:
         if time.perf_counter() > self.deadline:

@@ -51,7 +51,7 @@ class Tracker:
         iterate, options = verdict.iterate, self.run.options
         seconds = time.perf_counter() - self._began
         objective, penalty = float(iterate.evaluation.objective), iterate.penalty
-        progress = Progress(len(self.history), method, objective, verdict.residuals, penalty, iterate.inner_iterations, seconds)
+        progress = Progress(len(self.history), method, objective, verdict.residuals, penalty, iterate.inner_iterations, seconds, path=self.run.path_to(iterate.point))
         self.history.append(progress)
         if T.get("v"):
             print(f"{progress.iteration:3} {method} f={objective:.10g} vio={verdict.residuals.violation:.1e} st={verdict.residuals.stationarity:.1e} co={verdict.residuals.complementarity:.1e} rho={penalty} in={iterate.inner_iterations} {self.run.counts} {seconds:.3f}")
@@ -70,6 +70,7 @@ class Tracker:
         next_finish, idle, lowest_error = 1e-2, 0, math.inf
         if start.error <= tol:
             return Ending.SOLVED, start
+        run.jump_to(start.iterate.point)
         for iterate in method(run, start.iterate):
             previous, verdict = verdict, self.record(judge(run, iterate), name)
             if run.has_run_off(iterate.point, iterate.evaluation) and verdict.error > tol:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import warnings
 from dataclasses import astuple, dataclass
 
-from rmodel.api.inputs import DataLike, FilePath
+from rmodel.api.inputs import FilePath
 from rmodel.api.model import Model
 from rmodel.data import RESULT_SUFFIXES, atomic_write, check_destination, write_result
 from rmodel.errors import OptionError
+from rmodel.formulation import Formulation
 from rmodel.result import Result
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -28,7 +29,7 @@ class Outputs:
             if path is not None:
                 check_destination(path, suffixes)
 
-    def write(self, model: Model, data: DataLike, result: Result) -> None:
+    def write(self, model: Model, formulation: Formulation, result: Result) -> None:
         if self.output is not None:
             write_result(result, self.output)
         if self.plot is not None:
@@ -36,12 +37,12 @@ class Outputs:
         if self.report is not None:
             from rmodel.views.report import report_page
 
-            atomic_write(self.report, report_page(model, model.formulation(data), result))
+            atomic_write(self.report, report_page(model, formulation, result))
 
-    def write_or_warn(self, model: Model, data: DataLike, result: Result) -> None:
+    def write_or_warn(self, model: Model, formulation: Formulation, result: Result) -> None:
         """A disk that has filled up meanwhile must not cost the caller the result."""
         try:
-            self.write(model, data, result)
+            self.write(model, formulation, result)
         except OptionError as error:
             result.notes.append(error.message)
             warnings.warn(error.message, RuntimeWarning, stacklevel=3)

@@ -45,7 +45,7 @@ class Path:
     points: Array
     """Of every inner step. A row of NaN stands for a jump to a new start."""
     iterates: Array
-    """The outer ones."""
+    """The outer ones, with the same jumps."""
     end: Vector
     has_run_off: bool
 
@@ -54,9 +54,10 @@ class Path:
         end = np.concatenate([flatten(np.asarray(value)) for value in result.variables.values()])
         records = [[point[: end.size] for point in progress.path] for progress in TRAILS[result].history]
         points = np.array([point for record in records for point in record] or [end])
-        is_kept = [np.isnan(point).any() or point is record[-1] for record in records for point in record]
-        iterates = points[is_kept] if records else points
-        kept = np.linspace(0, len(points) - 1, min(len(points), _MOST_STEPS)).round().astype(int)
+        is_gap = np.isnan(points).any(axis=1)
+        is_outer = is_gap | np.roll(is_gap, 1)
+        is_outer[np.cumsum([len(record) for record in records] or [1]) - 1] = True
+        iterates, kept = points[is_outer], is_outer | (np.arange(len(points)) % (1 + len(points) // _MOST_STEPS) == 0)
         drawn = [space.coordinates(np.where(np.abs(p) < _FARTHEST, p, np.nan)) for p in (points[kept], iterates, end)]
         return cls(drawn[0], drawn[1], drawn[2], result.status == Status.UNBOUNDED)
 
