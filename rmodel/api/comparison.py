@@ -20,6 +20,7 @@ from rmodel.errors import OptionError
 from rmodel.formulation import Formulation
 from rmodel.language import bind, parse_text
 from rmodel.result import FORMAT, Result
+from rmodel.solvers.dispatch import BASELINES
 from rmodel.solvers.options import OWN_SUBSOLVERS, PYMANOPT_SUBSOLVERS, SMOOTHINGS, SOLVERS, choose
 from rmodel.status import StopReason
 
@@ -35,7 +36,7 @@ _CONTENDERS = (
 )
 _PAPERS_METHODS = ("ralm", "repms-lqh", "repms-lse", "repmsd")
 _UNCONSTRAINED_METHODS = ("newton", "lbfgs", "repmsd")
-_BASELINES = ("slsqp", "ipopt")
+_ONLY_FOR_SOLVE = ("solver", "starts", "jobs", "scheduler", "plot", "report", "output", "verbose")
 _REHEARSAL = "var x in Sphere(2); minimize x[1]; subject to x[2] >= 0.5"
 
 
@@ -81,8 +82,9 @@ def compare_solvers(
     callback: ComparisonCallback | None,
     keywords: Mapping[str, Any],
 ) -> Comparison:
-    for name in sorted(keywords.keys() & {"solver", "starts", "jobs", "scheduler"}):
-        raise OptionError(f"compare has no keyword {name!r}", 'It runs each of solvers=["ralm", ...] from one start.')
+    if foreign := sorted(keywords.keys() & _ONLY_FOR_SOLVE):
+        remedy = 'It runs each of solvers=["ralm", ...] from one start, and what it returns has plot() and to_json().'
+        raise OptionError(f"compare has no keyword {foreign[0]!r}", remedy)
     shared = Settings.from_keywords(keywords)
     is_constrained = compile_formulation(formulation, shared).problem.rows > 0
     names = _chosen(solvers, _PAPERS_METHODS if is_constrained else _UNCONSTRAINED_METHODS)
@@ -121,7 +123,7 @@ def _chosen(solvers: str | Sequence[str] | None, usual: Sequence[str]) -> list[s
     names: list[str] = []
     for word in ",".join(map(str, listed)).replace(",", " ").split():
         name = choose("solver", word, ("all", *reversed(_CONTENDERS)))
-        names += [*usual, *_BASELINES] if name == "all" else [name]
+        names += [*usual, *BASELINES] if name == "all" else [name]
     return list(dict.fromkeys(names or usual))
 
 

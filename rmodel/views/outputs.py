@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from dataclasses import astuple, dataclass
 
@@ -26,8 +27,11 @@ class Outputs:
 
     def __post_init__(self) -> None:
         for path, suffixes in zip(astuple(self), (PLOT_SUFFIXES, _REPORT_SUFFIXES, RESULT_SUFFIXES), strict=True):
-            if path is not None:
-                check_destination(path, suffixes)
+            if path is None:
+                continue
+            if not isinstance(path, str | os.PathLike):
+                raise OptionError(f"{path!r} is not the name of a file", f'Give one, such as "run{suffixes[0]}".')
+            check_destination(path, suffixes)
 
     def write(self, model: Model, formulation: Formulation, result: Result) -> None:
         if self.output is not None:

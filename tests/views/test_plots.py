@@ -135,6 +135,11 @@ def test_destinations_are_checked_first(arguments, tmp_path, monkeypatch, capsys
         rm.parse(DISC).solve(callback=pytest.fail, **{arguments[1][2:]: arguments[2]})
 
 
+def test_a_plot_needs_a_file_name():
+    with pytest.raises(rm.OptionError, match=r"run\.png"):
+        rm.parse(DISC).solve(plot=True)
+
+
 def test_a_late_failure_to_write_does_not_cost_the_result(tmp_path):
     folder = tmp_path / "figures"
     folder.mkdir()

@@ -28,6 +28,7 @@ from rmodel.views.plots.terrain import Surveyor, Terrain
 _BANDS = 12
 _MOST_STEPS = 2000
 _MOST_NAMES = 6
+_MOST_CURVES = 50
 _FARTHEST = 1e12
 _VEIL = "#e8e8ec"
 _START: dict[str, Any] = {
@@ -94,21 +95,25 @@ class Landscape:
             keys = _draw_arcs(axes, surveyor.survey(space.values(UNIT_CIRCLE)))
         else:
             keys = _draw_region(axes, x, y, terrain)
-        _draw_boundaries(axes, x, y, terrain)
+        boundaries = _draw_boundaries(axes, x, y, terrain)
         axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
         space.frame(axes)
-        for lane, path in enumerate(paths):
-            self._draw_path(axes, path, lane)
+        lines = [self._draw_path(axes, path, lane) for lane, path in enumerate(paths)]
+        if len(boundaries) <= _MOST_NAMES:
+            for name, curve in boundaries:
+                _name_curve(axes, name, curve, [*lines, *(other for _, other in boundaries if other is not curve)])
         marks = [("start", _START), ("end", _END | {"markerfacecolor": "white", "markersize": 16})]
         return [*(Line2D([], [], linestyle="", label=label, **style) for label, style in marks), *keys]
 
-    def _draw_path(self, axes: Axes, path: Path, lane: int) -> None:
+    def _draw_path(self, axes: Axes, path: Path, lane: int) -> Array:
+        """Returns the places of its line."""
         space, pen = self.space, Pen.number(lane, len(self.paths))
         gap = np.full_like(path.points[:1], np.nan)
         # On the circle the inner steps would run over each other.
         points = path.iterates if isinstance(space, Circle) else path.points
         steps = [space.step(a, b, lane) if np.isfinite([a, b]).all() else gap for a, b in pairwise(points)]
-        x, y, height = space.places(np.concatenate([gap, *steps])).T
+        line = space.places(np.concatenate([gap, *steps]))
+        x, y, height = line.T
         front, back = np.where(height >= 0, x, np.nan), np.where(height < 0, x, np.nan)
         axes.plot(back, y, color=pen.colour, linestyle=":", linewidth=1.6, zorder=3.8)
         axes.plot(front, y, color="white", alpha=0.8, linewidth=pen.width + 2.2, zorder=3.9)
@@ -122,6 +127,7 @@ class Landscape:
             x, y, height = space.places(points).T
             for side, alpha in ((height >= 0, 1.0), (height < 0, 0.35)):
                 axes.plot(x[side], y[side], linestyle="", alpha=alpha, zorder=zorder, **(pen.style | style))
+        return _finite_rows(line[:, :2])
 
 
 def _finite_rows(points: Array) -> Array:
@@ -185,27 +191,26 @@ def _draw_arcs(axes: Axes, terrain: Terrain) -> list[Artist]:
     return list(axes.plot(np.where(feasible, x, np.nan), y, color=INK, zorder=3, label="feasible", **style))
 
 
-def _draw_boundaries(axes: Axes, x: Array, y: Array, terrain: Terrain) -> None:
-    curves = [(name, values, "-") for name, values in terrain.inequalities]
-    curves += [(name, values, "--") for name, values in terrain.equalities]
-    curves = [curve for curve in curves if _changes_sign(curve[1])]
-    for name, values, dashes in curves:
-        width = 1.3 if dashes == "-" else 2
-        line = axes.contour(x, y, values, levels=[0], colors=INK, linewidths=width, linestyles=dashes, zorder=2.8)
-        if len(curves) <= _MOST_NAMES:
-            _name_curve(axes, literal(name), np.asarray(line.get_paths()[0].vertices), x, y)
+def _draw_boundaries(axes: Axes, x: Array, y: Array, terrain: Terrain) -> list[tuple[str, Array]]:
+    """Returns the name and the places of each curve that is in sight."""
+    drawn = []
+    for curves, dashes, width in ((terrain.inequalities, "-", 1.3), (terrain.equalities, "--", 2)):
+        for name, values in [curve for curve in curves if _changes_sign(curve[1])][:_MOST_CURVES]:
+            line = axes.contour(x, y, values, levels=[0], colors=INK, linewidths=width, linestyles=dashes, zorder=2.8)
+            drawn.append((name, np.asarray(line.get_paths()[0].vertices)))
+    return [(name, places) for name, places in drawn if places.size]
 
 
-def _name_curve(axes: Axes, name: str, curve: Array, x: Array, y: Array) -> None:
-    """Near the rim of the picture, where paths seldom go, and away from other names."""
-    middle, half = np.array([x.max() + x.min(), y.max() + y.min()]) / 2, np.array([np.ptp(x), np.ptp(y)]) / 2
-    cost = np.abs(np.linalg.norm((curve - middle) / half, axis=1) - 0.8)
-    for other in axes.texts:
-        cost += np.linalg.norm((curve - other.get_position()) / half, axis=1) < 0.3
-    if cost.size:
-        box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.9}
-        across, up = curve[np.argmin(cost)]
-        axes.text(across, up, name, ha="center", va="center", fontsize=12, bbox=box, zorder=3.5)
+def _name_curve(axes: Axes, name: str, curve: Array, lines: list[Array]) -> None:
+    """Where it is farthest from other lines, other words and the edge of the picture."""
+    limits = np.array([axes.get_xlim(), axes.get_ylim()])
+    middle, half = limits.mean(axis=1), np.ptp(limits, axis=1) / 2
+    spots = curve[:: 1 + len(curve) // 100]
+    taken = np.concatenate([*lines, np.reshape([text.get_position() for text in axes.texts], (-1, 2))])
+    room = np.linalg.norm((spots[:, None] - taken) / half, axis=-1).min(axis=1, initial=0.4)
+    across, up = spots[np.argmax(np.minimum(room, 1 - np.linalg.norm((spots - middle) / half, axis=1)))]
+    box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.9}
+    axes.text(across, up, literal(name), ha="center", va="center", fontsize=13, bbox=box, zorder=3.5)
 
 
 def _changes_sign(values: Array) -> bool:

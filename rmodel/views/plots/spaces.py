@@ -41,7 +41,7 @@ class Space(ABC):
 
     def step(self, before: Array, after: Array, lane: int) -> Array:
         """The coordinates of a line for one step. Paths that would hide each other take different lanes."""
-        return np.stack([before, after])
+        return before + _ARC * (after - before)
 
     def frame(self, axes: Axes) -> None:
         axes.set_xlabel(self.labels[0])
