@@ -9,6 +9,7 @@ from __future__ import annotations
 import io
 import math
 import struct
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -148,4 +149,6 @@ def _read_level_4(content: bytes) -> dict[str, Any]:
     """SciPy reads this old form in Python, from bytes that are really there."""
     from scipy.io import loadmat
 
-    return {name: value for name, value in loadmat(io.BytesIO(content)).items() if not name.startswith("__")}
+    # It only warns of a number format that it would misread.
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        return {name: value for name, value in loadmat(io.BytesIO(content)).items() if not name.startswith("__")}

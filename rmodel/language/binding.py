@@ -5,11 +5,13 @@ from __future__ import annotations
 import sys
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from rmodel import expressions as ex
+from rmodel.data.choices import listing
 from rmodel.errors import DataError, ModelError, ParseError, ShapeError
 from rmodel.formulation import Formulation, Objective
 from rmodel.language import statements
@@ -26,6 +28,7 @@ from rmodel.manifolds import Manifold
 
 # Sums and products are walked in loops, so only nesting takes stack: this many frames a level at most.
 _FRAMES_PER_LEVEL = 8
+_TRANSPOSES_TRIED = 4
 _SIZED_FORMS = {"e": "Write ones(n), e' to match a row, or exp(1) for Euler's number.", "I": "Write eye(n)."}
 
 
@@ -38,11 +41,13 @@ def bind(source: s.Source, data: Mapping[str, Any] | None = None, optional: Coll
         binder = _Binder(source, model, values)
         try:
             return binder.formulation()
-        except ShapeError:
+        except ShapeError as error:
             # A vector given as a row is a column, unless the model makes sense only with the row.
             if binder.translator.turned:
                 with suppress(ModelError):
                     return _Binder(source, model, values, keep_rows=True).formulation()
+            if name := binder.transposed_parameter():
+                error.remedy = f"{error.remedy or ''} Is the data for {name} transposed? Its transpose fits.".strip()
             raise
 
 
@@ -69,6 +74,10 @@ def _stack_room() -> Iterator[None]:
     finally:
         # Relative to the present limit, as another thread may be in here too.
         sys.setrecursionlimit(sys.getrecursionlimit() - _FRAMES_PER_LEVEL * DEEPEST)
+
+
+def _is_oblong(node: ex.Node) -> bool:
+    return node.value is not None and node.batch is None and 1 < node.rows != node.columns > 1
 
 
 class _Binder:
@@ -116,6 +125,16 @@ class _Binder:
                 if not self.parameters.patient:
                     raise self._cannot_infer(waiting)
                 self.parameters.patient = False
+
+    def transposed_parameter(self) -> str | None:
+        """After a fault in the shapes: a matrix whose transpose would make them all fit."""
+        nodes = {param.name: self.translator.values.get(param.name) for param in self._all(s.Param)}
+        matrices = {name: node.value for name, node in nodes.items() if node and _is_oblong(node)}
+        for name in islice(matrices, _TRANSPOSES_TRIED):
+            with suppress(ModelError):
+                _Binder(self.source, self.model, {**self.data, **matrices, name: matrices[name].T}).formulation()
+                return name
+        return None
 
     def _declare(self, statement: s.Statement) -> bool:
         values, name = self.translator.values, statement.name
@@ -169,6 +188,18 @@ class _Binder:
     def _inferred_text(self) -> str:
         return ", ".join(f"{name} = {value}" for name, value in self.inferred.items())
 
+    def _idle_names(self) -> list[str]:
+        """A variable that keeps its start could be taken for an answer, and a value for one that had an effect."""
+        optimised: set[str] = set()
+        for statement in reversed(self.model.in_order):
+            is_needed_let = isinstance(statement, s.Let) and statement.name in optimised
+            if is_needed_let or isinstance(statement, s.Objective | s.Constraint):
+                optimised |= self.model.uses[statement]
+        given = [param.name for param in self._all(s.Param) if param.name in self.data and not param.sizes]
+        idle = [variable.name for variable in self._all(s.Var) if variable.name not in optimised]
+        idle += [name for name in given if name not in self.model.used]
+        return [f"no objective or constraint uses {listing(idle)}"] if idle else []
+
     def _assemble(self) -> Formulation:
         translator, values = self.translator, self.translator.values
         for param in self._all(s.Param):
@@ -190,5 +221,5 @@ class _Binder:
             parameters,
             definitions,
             translator.spans,
-            tuple(dict.fromkeys([*translator.notes, *self.model.notes, *inferred])),
+            tuple(dict.fromkeys([*translator.notes, *self.model.notes, *inferred, *self._idle_names()])),
         )

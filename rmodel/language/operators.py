@@ -161,9 +161,6 @@ class Operators:
         remedy = "The inner sizes differ." + (f" Did you mean {' or '.join(guesses)}?" if guesses else "")
         if (a.rows, a.columns) == (b.rows, b.columns):
             return f"{remedy} Entry by entry it is {a_text} .* {b_text}."
-        for node, fits in ((a, a.rows == b.rows), (b, a.columns == b.columns)):
-            if fits and node.name and node.is_constant and node.rows != node.columns:
-                return f"{remedy} Or is the data for {node.name} transposed?"
         return remedy
 
     def _refuse_index_in_disguise(self, head: Operand, factor: Operand, scope: Scope) -> None:

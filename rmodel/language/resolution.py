@@ -33,6 +33,8 @@ class Resolved:
     sizes: dict[str, s.Element]
     unsized: list[s.Unsized]
     uses: dict[s.Statement, set[str]]
+    used: Collection[str]
+    """Every name that occurs outside its own declaration."""
     notes: list[str]
 
 
@@ -47,7 +49,9 @@ def resolve(declarations: Declarations, functions: Collection[str], optional: Co
     statements = [*implied, *written]
     uses = {statement: resolver.uses.get(statement, set()) for statement in statements}
     in_order = _in_order(declarations, statements, uses)
-    return Resolved(statements, in_order, declarations.sizes, resolver.unsized, uses, resolver.notes())
+    return Resolved(
+        statements, in_order, declarations.sizes, resolver.unsized, uses, resolver.first_uses, resolver.notes()
+    )
 
 
 def _in_order(

@@ -126,8 +126,7 @@ def _links(translator: Translator, statement: s.Constraint) -> tuple[list[Compar
     scope = index_set(translator, statement.loops, OUTSIDE)
     links = translator.links(body, scope)
     _refuse_run_on(translator.source, body)
-    indices = scope.indices if any(a.batch or b.batch for a, _, b in links) else {}
-    return [Comparison(a, cast(Relation, relation), b) for a, relation, b in links if scope.count != 0], indices
+    return [Comparison(a, cast(Relation, relation), b) for a, relation, b in links if scope.count != 0], scope.indices
 
 
 def _refuse_run_on(source: s.Source, chain: s.Compare) -> None:

@@ -81,6 +81,13 @@ def test_a_chain_may_hold_a_product_without_a_star():
     assert_same_model(spaced, starred)
 
 
+def test_a_name_that_nothing_depends_on_gets_a_note():
+    model = read("minimize f; let f = g; let g = a^2; let h = b; var a, b, c in R; s.t. c >= 0; report r = h")
+    assert model.notes == ("no objective or constraint uses b",)
+    model = read("param lam = 1; param n = 1; param A(n); var x in R; minimize x^2", lam=2, n=2, A=[1, 2])
+    assert model.notes == ("no objective or constraint uses lam",)
+
+
 def test_manifold_names_are_looked_up_only_after_in():
     model = read("var R in SO(3), t in R(3); var θ in R; minimize sumsq(R*t) + θ^2")
     assert [str(variable.manifold) for variable in model.variables] == ["SO(3)", "R(3)", "R"]
@@ -208,7 +215,8 @@ def test_a_stack_of_matrices_comes_in_three_axes_or_one_under_the_other():
         ("param A(n, n)", {"A": np.ones((3, 2))}, r"A is 3×2, but is declared as A\(n, n\)"),
         ("param b(n)", {"b": np.ones((3, 2))}, "b is 3×2"),
         ("param M(m, 3, 3)", {"M": np.ones((3, 3, 5))}, "permute"),
-        ("minimize sum(Ax)", {"A": np.ones((3, 2))}, "is the data for A transposed"),
+        ("minimize sum(Ax)", {"A": np.ones((3, 2))}, "Is the data for A transposed"),
+        ("var y in R(n); minimize sumsq(Ay - x)", {"A": np.ones((4, 3))}, "A transposed"),
         ("param lam = 1", {"lamb": 2}, "(?s)lamb is given, but the model does not use it.*Did you mean lam"),
         ("let a = 1", {"a": 2}, "defined by let"),
         ("", {"x": 2}, "--init"),
