@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 
 from rmodel.arrays import Vector
@@ -17,6 +18,7 @@ _LARGEST_DENSE = 600
 _MOST_PRODUCTS = 500
 _FORCING = 0.2
 _BACKTRACKS = 12
+_MOST_BLIND_STEPS = 20
 # A step need only beat the worst of this many latest values, which lets it cut the corners of a kinked valley.
 _MEMORY = 5
 
@@ -27,6 +29,7 @@ class Newton:
     def __init__(self) -> None:
         self._radius = 0.0
         self._cg_struggles = 0
+        self._blind_steps = 0
         self._units: Vector | None = None
         self._may_be_rough = True
 
@@ -35,7 +38,7 @@ class Newton:
         # Off a curved manifold nothing bounds the damage of a long first step, such as a leap to another valley.
         first_radius = 0.5 if run.free_entries is None else 0.02
         self._radius = max(self._radius, (1e-3 if self._radius else first_radius) * run.scaling.length)
-        failures, values = 0, deque[float](maxlen=_MEMORY)
+        failures, least_gradient, values = 0, math.inf, deque[float](maxlen=_MEMORY)
         for iteration in range(goal.max_iterations):
             if goal.is_met(trial):
                 return trial, iteration
@@ -45,7 +48,9 @@ class Newton:
             following = self._advance(trial, self._model_step(trial, goal), max(values))
             failures = failures + 1 if following is None else 0
             self._may_be_rough &= not failures
-            if failures > 2 or self._radius < EPSILON * run.scaling.length:
+            if trial.gradient_norm < 0.5 * least_gradient:
+                least_gradient, self._blind_steps = trial.gradient_norm, 0
+            if failures > 2 or self._blind_steps > _MOST_BLIND_STEPS or self._radius < EPSILON * run.scaling.length:
                 return following or trial, iteration + 1
             trial = following or trial
         return trial, goal.max_iterations
@@ -85,12 +90,16 @@ class Newton:
             gain = trial.value - following.value
             promised = -fraction * slope + fraction**2 * (step.decrease + slope)
             if promised < 1e-9 * (abs(trial.value) + 1) and promised <= trial.noise:
-                # Values can no longer tell the two points apart.
+                # Values can no longer tell the two points apart, but slopes still can.
+                self._blind_steps += 1
                 if gain >= -trial.noise and following.gradient_norm < 0.9 * trial.gradient_norm:
                     return following
-                if not gain > trial.noise:
-                    break
-            if to_beat - following.value > 0.01 * promised and following.is_defined:
+                if abs(gain) <= trial.noise:
+                    gain = -fraction * (slope + float(step.tangent.dot(following.gradient))) / 2
+                is_better = gain > 0.01 * promised
+            else:
+                is_better = to_beat - following.value > 0.01 * promised
+            if is_better and following.is_defined:
                 if fraction < 1:
                     self._radius = max(fraction, 0.25) * step.length
                 elif gain < 0.25 * promised:

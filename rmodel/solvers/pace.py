@@ -20,6 +20,7 @@ _GENTLE_PENALTY = 0.1
 _GENTLEST_PENALTY = 1e-6
 _FEW_ROWS = 30
 _LARGE = 4000
+_LEAST_CARE = 0.2
 _LANCZOS_STEPS = 6
 
 
@@ -27,11 +28,15 @@ _LANCZOS_STEPS = 6
 class Pace:
     first_penalty: float = FIRM_PENALTY
     least_on_equalities: float = 0.0
+    share_on_equalities: float = 1.0
     growth: float = 4.0
     expected_shrinkage: float = 0.25
     """The penalty grows after a subproblem that shrinks the shortfall by less."""
     care: float = 1.0
     """The share of its iterations in which a subproblem aims beyond the accuracy that the multipliers' update needs."""
+
+    def on_equalities(self, penalty: float) -> float:
+        return max(self.share_on_equalities * penalty, self.least_on_equalities)
 
 
 def choose_pace(run: Run, start: Iterate) -> Pace:
@@ -40,10 +45,13 @@ def choose_pace(run: Run, start: Iterate) -> Pace:
     first = max(_GENTLE_PENALTY * _softness(run, start), _GENTLEST_PENALTY)
     # Equalities leave nothing to choose, so they need not wait: they hold a dominant mode of the objective in check.
     on_equalities = min(_GENTLE_PENALTY**2 / first, 1.0)
-    if run.problem.manifold.size > _LARGE:
-        # Here care costs most and gains least, since each row matters little.
-        return Pace(first, on_equalities, care=0.2)
-    return Pace(first, on_equalities, growth=2.0, expected_shrinkage=0.5)
+    size = run.problem.manifold.size
+    if size <= _LARGE:
+        return Pace(first, on_equalities, growth=2.0, expected_shrinkage=0.5)
+    # Here care costs most and gains least, since each row matters little. Equalities have no preconditioner, so they
+    # are kept softer than the bounds beside them.
+    share = 0.3 if run.penalised_bounds.rows.size else 1.0
+    return Pace(first, on_equalities, share, care=max(_LARGE / size, _LEAST_CARE))
 
 
 def _softness(run: Run, start: Iterate) -> float:

@@ -30,14 +30,14 @@ _PAPER_LARGEST_MULTIPLIER = 20.0
 class AugmentedLagrangian:
     """The penalty terms of the paper's equation for L_rho, less their constant, in the units of the unscaled rows."""
 
-    def __init__(self, run: Run, multipliers: Vector, penalty: float, least_on_equalities: float = 0.0) -> None:
+    def __init__(self, run: Run, multipliers: Vector, penalty: float, on_equalities: float | None = None) -> None:
         self.run = run
         self.multipliers = multipliers if run.box is None else run.box.without_multipliers(multipliers)
         self._penalty = penalty
         self._inequalities = run.problem.inequalities
         self._stiffness = penalty * run.scaling.rows**2
-        if penalty < least_on_equalities:
-            self._stiffness[self._inequalities :] *= least_on_equalities / penalty
+        if on_equalities is not None:
+            self._stiffness[self._inequalities :] *= on_equalities / penalty
         self._lowest = -self.multipliers[: self._inequalities] / self._stiffness[: self._inequalities]
 
     def merit(self, with_objective: bool = True) -> Merit:
@@ -73,7 +73,7 @@ def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
     penalty = iterate.penalty or pace.first_penalty
     accuracy, previous, waits = _FIRST_ACCURACY, math.inf, 0
     while penalty <= _LARGEST_PENALTY:
-        terms = AugmentedLagrangian(run, multipliers, penalty, pace.least_on_equalities)
+        terms = AugmentedLagrangian(run, multipliers, penalty, pace.on_equalities(penalty))
         trial, inner, is_solved = _minimise(subsolver, terms, iterate, accuracy, pace.care if previous < math.inf else 1.0)
         iterate = replace(trial.as_iterate(inner), is_exploring=penalty < FIRM_PENALTY)
         yield iterate
@@ -82,7 +82,9 @@ def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
         size = norm(rows * shortfall)
         # A stiffer penalty would only slow down a subproblem that is still on its way.
         waits = 0 if is_solved else waits + 1
-        if _is_met(run, shortfall) and accuracy:
+        if _is_met(run, shortfall):
+            # Only stationarity is left, to which a stiff penalty is noise.
+            penalty /= _FULL_GROWTH if not accuracy and penalty > FIRM_PENALTY else 1.0
             accuracy = 0.0
         elif size > pace.expected_shrinkage * previous and waits % _LONGEST_WAIT == 0:
             is_shaping = size > _SETTLED * run.scaling.length and size < 0.95 * previous
