@@ -30,9 +30,9 @@ if TYPE_CHECKING:
 ComparisonCallback = Callable[[str, Iterate], object]
 
 _CONTENDERS = (
-    {name: {"subsolver": name} for name in (*OWN_SUBSOLVERS, *PYMANOPT_SUBSOLVERS)}
+    {name: {"solver": name} for name in SOLVERS}
     | {f"repms-{name}": {"solver": "repms", "smoothing": name} for name in SMOOTHINGS}
-    | {name: {"solver": name} for name in SOLVERS}
+    | {name: {"subsolver": name} for name in (*OWN_SUBSOLVERS, *PYMANOPT_SUBSOLVERS) if name not in SOLVERS}
 )
 _PAPERS_METHODS = ("ralm", "repms-lqh", "repms-lse", "repmsd")
 _UNCONSTRAINED_METHODS = ("newton", "lbfgs", "repmsd")
@@ -122,7 +122,7 @@ def _chosen(solvers: str | Sequence[str] | None, usual: Sequence[str]) -> list[s
     listed = [solvers] if isinstance(solvers, str) else solvers or ()
     names: list[str] = []
     for word in ",".join(map(str, listed)).replace(",", " ").split():
-        name = choose("solver", word, ("all", *reversed(_CONTENDERS)))
+        name = word.lower() if word.lower() in _CONTENDERS else choose("solver", word, (*_CONTENDERS, "all"))
         names += [*usual, *BASELINES] if name == "all" else [name]
     return list(dict.fromkeys(names or usual))
 

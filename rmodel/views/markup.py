@@ -13,6 +13,7 @@ from rmodel.views.terminal_text import array_lines, number
 
 _MOST_ROWS = 12
 _MOST_COLUMNS = 8
+_NEGLIGIBLE = 1e-6
 
 # Colours are few and mid-toned, since a notebook may be light or dark.
 _STYLE = """
@@ -22,7 +23,7 @@ _STYLE = """
 .rmodel tbody tr { background: none !important }
 .rmodel .right { text-align: right }
 .rmodel .array { border: solid; border-width: 0 1.5px; border-radius: 6px; border-collapse: separate; margin: .1em 0 }
-.rmodel .array td { padding: .05em .5em; text-align: right }
+.rmodel .array td { padding: .05em .5em; text-align: right; white-space: nowrap }
 .rmodel .status { color: white; background: #b45309; border-radius: 4px; padding: .1em .5em; font-weight: 600 }
 .rmodel .status.converged { background: #15803d }
 .rmodel .status.infeasible, .rmodel .status.unbounded { background: #b91c1c }
@@ -76,7 +77,8 @@ def array(value: Any) -> Html:
     rows = (
         [value] if np.ndim(value) == 1 and len(value) <= _most_columns(value) else np.reshape(value, (len(value), -1))
     )
-    return table(([number(entry) for entry in row] for row in rows), css="array")
+    noise = _NEGLIGIBLE * min(np.abs(value).max(), 1.0)
+    return table((["≈0" if 0 < abs(entry) < noise else number(entry) for entry in row] for row in rows), css="array")
 
 
 def _most_columns(value: Any) -> int:

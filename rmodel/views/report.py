@@ -125,7 +125,7 @@ def _multipliers(values: Array) -> Html:
 
 def _place(flat: int, array: Array) -> str:
     """An entry's indices, counted from 1."""
-    return str([int(index) + 1 for index in np.unravel_index(flat, array.shape)])
+    return str([int(index) + 1 for index in np.unravel_index(flat, array.shape)]).replace(" ", "")
 
 
 def _state(constraint: Constraint, activity: Activity) -> tuple[Html, str, str]:

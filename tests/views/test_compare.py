@@ -48,6 +48,12 @@ def test_every_solver_has_the_same_start(init):
         assert init is None or start[6:] == pytest.approx(init["y"])
 
 
+def test_solvers_by_name():
+    comparison = rm.load(HIGHEST).compare(solvers="repms-lse, conjugate-gradient, all")
+    assert list(comparison)[:6] == ["repms-lse", "ConjugateGradient", "ralm", "repms-lqh", "repmsd", "slsqp"]
+    assert comparison["repms-lse"].history[1]["objective"] != comparison["repms-lqh"].history[1]["objective"]
+
+
 def test_without_constraints_the_subsolvers_are_compared():
     comparison = rm.parse("var x in Sphere(3); maximize x'*diag([1, 2, 5])*x").compare()
     assert {name: result.solver for name, result in comparison.items()} == {n: n for n in ("newton", "lbfgs", "repmsd")}

@@ -70,6 +70,12 @@ def test_mistakes_have_no_traceback(cell, line, variables, message):
         cell(line, "var x in R(2); minimize sumsq(x - b)", **variables)
 
 
+def test_only_noise_shows_as_nearly_zero():
+    result = rm.parse("var x in R(4); minimize sumsq(x)").solve()
+    result.variables = {"x": np.array([1e9, 0.5, 1e-15, 0]), "small": np.array([1e-9, 2e-9])}
+    assert result._repr_html_().count("≈0") == 1
+
+
 def test_a_model_shows_at_any_stage():
     model = rm.Model()
     assert "text/plain" in model._repr_mimebundle_()
