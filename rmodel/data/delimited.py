@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
+
 from rmodel import limits
 from rmodel.arrays import Array
 from rmodel.data.cells import BLANKS, COMMA, is_number, is_whole, load_plain_numbers
@@ -38,7 +40,7 @@ def read_delimited(text: str, choices: Choices, notes: list[str]) -> Array:
     sample = _take_sample(content_lines(lines.after(1), 2) if declared else content_lines(lines))
     separator = declared[1] if declared else find_separator(sample, choices.decimal)
     layout, first = _find_body(lines, sample, separator, choices, notes)
-    matrix = None if choices.decimal == COMMA else load_plain_numbers(lines.after(first - 1), separator)
+    matrix = None if choices.decimal == COMMA else _read_plain_body(lines, first, separator, layout.width)
     if matrix is not None and matrix.shape[1] == layout.width:
         _note_gaps(lines.count - first + 1 - len(matrix), layout.width, notes)
         return matrix_from_numbers(matrix, layout.names, choices, notes)
@@ -58,6 +60,16 @@ def _read_bare_numbers(lines: Lines, choices: Choices) -> Array | None:
         return None
     matrix = load_plain_numbers(lines, separator)
     return matrix if matrix is not None and len(matrix) == lines.count else None
+
+
+def _read_plain_body(lines: Lines, first: int, separator: str, width: int) -> Array | None:
+    if width == 1 and first <= lines.count:
+        # NumPy reads a row of numbers in half the time that it takes over as many lines.
+        rows = [load_plain_numbers([block.replace("\n", ",")], ",") for block in lines.blocks(first - 1)]
+        found = [row for row in rows if row is not None]
+        if len(found) == len(rows) and sum(row.size for row in found) == lines.count - first + 1:
+            return np.hstack(found).T
+    return load_plain_numbers(lines.after(first - 1), separator)
 
 
 def _find_body(

@@ -14,7 +14,7 @@ from rmodel.data.cells import starts_with_spreadsheet_error
 
 Line = tuple[int, str]
 
-_BLOCK = 1 << 15
+_BLOCK = 1 << 16
 _LINES_IN_A_CELL = 20
 _CELL_BOUNDARY = np.isin(np.arange(256), list(b",;|\t \n"))
 _TRAILING_COMMENT = re.compile(r"[ \t](?:#|//|%) +[^\W\d][^,;\t]*$")
@@ -32,23 +32,29 @@ class Lines:
             limits.ARRAY_ENTRIES.check(_count_cells(text), "the table")
 
     def __iter__(self) -> Iterator[str]:
-        return chain.from_iterable(self._blocks())
+        return self.after(0)
 
-    def after(self, count: int) -> Iterator[str]:
-        return islice(self, count, None)
+    def after(self, skipped: int) -> Iterator[str]:
+        return chain.from_iterable(block.split("\n") for block in self.blocks(skipped))
 
     def numbered(self, number: int) -> str:
         return next(self.after(number - 1))
 
-    def _blocks(self) -> Iterator[list[str]]:
-        text, start = self._text, 0
-        while start <= len(text):
-            stop = text.find("\n", start + min(_BLOCK, limits.LINE_CELLS.most))
-            block = text[start : None if stop < 0 else stop].split("\n")
-            if len(last := block[-1]) > limits.LINE_CELLS.most:
+    def blocks(self, skipped: int) -> Iterator[str]:
+        """Stretches of whole lines."""
+        start = 0
+        for _ in range(skipped):
+            start = self._end_of_line(start) + 1
+        while start <= len(self._text):
+            stop = self._end_of_line(start + _BLOCK)
+            block, start = self._text[start:stop], stop + 1
+            if len(last := block.rpartition("\n")[2]) > limits.LINE_CELLS.most:
                 limits.LINE_CELLS.check(max(_count_cells(last), *map(last.count, ",;|\t")), "one line")
             yield block
-            start = (len(text) if stop < 0 else stop) + 1
+
+    def _end_of_line(self, position: int) -> int:
+        end = self._text.find("\n", position)
+        return len(self._text) if end < 0 else end
 
 
 def _count_cells(text: str) -> int:

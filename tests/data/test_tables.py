@@ -208,6 +208,16 @@ def test_a_doubt_is_told(read, content, note):
     assert note in " ".join(read(content).notes)
 
 
+@pytest.mark.parametrize("width", [1, 2])
+def test_a_long_table_loses_no_line(read, width):
+    numbers = np.arange(40_000).reshape(-1, width) / 8
+    text = "".join(",".join(map(str, row)) + "\n" for row in numbers)
+    for content in (text, f"Title\n\n{text}", text.replace("\n4000.0", "\n\n4000.0")):
+        np.testing.assert_array_equal(read(content).value, numbers.squeeze())
+    with pytest.raises(DataError, match=f"row {len(numbers) + 1}"):
+        read(text + "1.5,2.5,3.5\n")
+
+
 def test_a_fault_far_down_is_located(read):
     with pytest.raises(DataError, match="row 3002, column 2"):
         read("a,b,c\n" + CLEAN * 1000 + "1,x,3\n")
