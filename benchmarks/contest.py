@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import math
 import multiprocessing
@@ -67,8 +68,9 @@ def _solve(solver: str, instance: Instance, cap: float, options: dict[str, Any])
 
 
 def _compete(pipe: Connection, solver: str, instance: Instance, cap: float, options: dict[str, Any]) -> None:
+    gc.freeze()  # The collector would otherwise walk, and so copy, the objects of everyone's libraries.
     # A tiny problem of another family loads the grammar or the plug-ins, and compiles nothing that could be reused.
-    _solve(solver, cut(8, 0.25) if instance.family == "pca" else pca(4, 1.0, 0.5), 0.05, {})
+    _solve(solver, cut(8, 0.25) if instance.family == "pca" else pca(4, 1.0, 0.5), 0.2, {})
     pipe.send(None)
     began = time.perf_counter()
     point, status = _solve(solver, instance, cap, options)
