@@ -19,7 +19,7 @@ class Box:
         self._bounds = bounds = problem.bounds.select(keep)
         self.penalised = problem.bounds.select(~keep)
         self.rows = bounds.rows
-        self.lower, self.upper = _limits(bounds, problem.manifold.size)
+        self.lower, self.upper = entry_limits(bounds, problem.manifold.size)
         self._is_upper = bounds.slopes > 0
         binding = np.where(self._is_upper, self.upper[bounds.entries], self.lower[bounds.entries]) == bounds.limits
         # Of several rows that give an entry the same bound, one carries the multiplier.
@@ -33,7 +33,7 @@ class Box:
         bounds, manifold = problem.bounds, problem.manifold
         if not bounds.rows.size:
             return None
-        lower, upper = _limits(bounds, manifold.size)
+        lower, upper = entry_limits(bounds, manifold.size)
         on_sphere = manifold.sign_free_entries() & (lower < upper)
         keep = manifold.free_entries()[bounds.entries] | (on_sphere[bounds.entries] & (bounds.limits == 0))
         keep &= (lower <= upper)[bounds.entries] & np.isfinite(bounds.limits)
@@ -88,7 +88,7 @@ class Box:
         return self.lower + step(self.lower), self.upper - step(self.upper)
 
 
-def _limits(bounds: Bounds, size: int) -> tuple[Vector, Vector]:
+def entry_limits(bounds: Bounds, size: int) -> tuple[Vector, Vector]:
     lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
     is_upper = bounds.slopes > 0
     np.maximum.at(lower, bounds.entries[~is_upper], bounds.limits[~is_upper])

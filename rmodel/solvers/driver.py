@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from rmodel.solvers.scaling import estimate_scaling
 from rmodel.solvers.starting import draw, first_iterate
 from rmodel.solvers.tips import settle_tips
 from rmodel.solvers.tracker import Ending, Tracker
+from rmodel.solvers.units import in_even_units
 from rmodel.status import Status, StopReason
 
 _FARTHEST = 1e10
@@ -179,8 +181,9 @@ class _Search:
     def _follow(self, name: str, start: Verdict) -> tuple[Ending, Verdict]:
         """Follow a method. If it runs off, either the problem is unbounded or the penalty was too weak."""
         run = self._run
+        method = load_method(name) if self._is_plain else partial(in_even_units, load_method(name))
         for _ in range(_STIFFENINGS):
-            ending, end = self._tracker.follow(load_method(name), name, start)
+            ending, end = self._tracker.follow(method, name, start)
             if ending is not Ending.RAN_OFF:
                 return ending, end
             far = far_feasible_point(run, end.iterate)

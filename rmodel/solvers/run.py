@@ -49,6 +49,8 @@ class Run:
     notes: list[str] = field(default_factory=list)
     latest: Callable[[], Iterate] | None = None
     """Gives the newest inner iterate, should the run be halted between outer ones."""
+    listener: Callable[[Point, Callable[[], Iterate]], None] | None = None
+    """Takes over `reach`, for a run inside another."""
     _path: list[Vector] = field(default_factory=list, init=False)
 
     @property
@@ -77,6 +79,9 @@ class Run:
 
     def reach(self, point: Point, latest: Callable[[], Iterate]) -> None:
         """For a subsolver, at each step that it takes."""
+        if self.listener is not None:
+            self.listener(point, latest)
+            return
         self.latest = latest
         self._path.append(point.value[:_PATH_ENTRIES].copy())
 
