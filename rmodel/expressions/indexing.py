@@ -129,6 +129,7 @@ TAKE = Operation(
     _take_shape,
     text=lambda node, a, positions: f"{a}[{_take_subscript(node, positions)}]",
     definition=_take,
+    linear="separately",
     **_POSTFIX,
 )
 GATHER = Operation(
@@ -136,6 +137,7 @@ GATHER = Operation(
     _gather_shape,
     text=lambda node, a, *positions: f"{a}[{_gather_subscript(node, *positions)}]",
     definition=_gather,
+    linear="separately",
     **_POSTFIX,
 )
 MEMBER = Operation(
@@ -143,6 +145,7 @@ MEMBER = Operation(
     lambda shape, position: join(None, *shape[1:]),
     text=lambda node, a: f"{a}[{node.params[0] + 1}]",
     definition=_member,
+    linear="jointly",
     **_POSTFIX,
 )
 MEMBERS = Operation(
