@@ -8,13 +8,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from rmodel import expressions as ex
 from rmodel.arrays import Shape
 from rmodel.compiler import CompiledModel
-from rmodel.compiler.kernels.listing import helper_source
+from rmodel.compiler.kernels import helper_source
 from rmodel.compiler.standard import StandardForm
 from rmodel.errors import ModelError
 from rmodel.expressions import Node
 from rmodel.views.formulas.geometry import geometry_of
 from rmodel.views.formulas.lagrangian import differentiate, labels, like, multiplier_name
-from rmodel.views.formulas.python_text import PythonNames, assignments, literal, reshaped
+from rmodel.views.formulas.python_text import PythonNames, assignments, literal, prepared, reshaped
 
 _FUNCTIONS = (
     "objective", "constraints", "euclidean_gradient", "euclidean_hessian", "riemannian_gradient", "riemannian_hessian",
@@ -41,7 +41,10 @@ class _Module:
         self.directions = [names.give(like(x), f"d{names[x]}") for x in self.points]
         conditions = self.written.constraints
         self.labels = labels(conditions)
-        self.multipliers = [names.give(like(c.node), multiplier_name(c, label)) for c, label in zip(conditions, self.labels, strict=True)]
+        self.multipliers = [
+            names.give(like(c.node), multiplier_name(c, label))
+            for c, label in zip(conditions, self.labels, strict=True)
+        ]
         spaces = [variable.manifold.shape for variable in self.formulation.variables]
         shapes = {constraint.name: constraint.shape for constraint in self.formulation.constraints}
         self.shapes: dict[Node, Shape] = dict(zip(self.points, spaces, strict=True))
@@ -54,7 +57,12 @@ class _Module:
         imports, _, helpers = helper_source(functions).rstrip().partition("\n\n\n")
         if any(node.is_sparse for node in self.names.constants):
             imports += "\nimport scipy.sparse"
-        parts = [f"{self._docstring()}\n\n{imports}", functions, helpers, "\n".join(data) and "\n".join(["# The data.", *data])]
+        parts = [
+            f"{self._docstring()}\n\n{imports}",
+            functions,
+            helpers,
+            "\n".join(data) and "\n".join(["# The data.", *data]),
+        ]
         return "\n\n\n".join(filter(None, parts)) + "\n"
 
     def _docstring(self) -> str:
@@ -65,28 +73,31 @@ class _Module:
             "That is the negative of what the model maximizes." * bool(goal and goal.maximize),
             "Vectors go in and come out as 1-D arrays.",
             "Each derivative is a tuple, with one entry for each variable." * (len(self.points) > 1),
-            "The data is at the end.",
+            "The data is at the end." * bool(self.names.constants),
         ]
         text = " ".join(filter(None, sentences)).replace("\\", "/").replace('"', "'")
         return f'"""A model and its derivatives, written by rmodel.\n\n{textwrap.fill(text, 100)}\n"""'
 
     def _functions(self) -> Iterator[str]:
         x, u, conditions, one = self.points, self.directions, self.written.constraints, ex.number(1)
-        yield self._function("objective", x, "The function to minimize.", [self.written.objective], [()])
+        roots = prepared(self.written.roots)
+        yield self._function("objective", x, "The function to minimize.", roots[:1], [()])
         if conditions:
             doc = "By name: an equality holds where its value is 0, and an inequality where it is at most 0."
             shapes = [self.shapes[multiplier] for multiplier in self.multipliers]
-            yield self._function("constraints", x, doc, [c.node for c in conditions], shapes, keys=self.labels)
-        plain = differentiate([self.written.objective], [one], x, u)
+            yield self._function("constraints", x, doc, roots[1:], shapes, keys=self.labels)
+        plain = differentiate(roots[:1], [one], x, u)
         yield self._derivative("euclidean_gradient", x, "Of the objective.", plain.gradients)
         yield self._derivative("euclidean_hessian", [*x, *u], "Its change along a direction.", plain.hessian_products)
         yield from self._riemannian(plain.gradients, plain.hessian_products)
         if conditions:
-            whole = differentiate(self.written.roots, [one, *self.multipliers], x, u)
+            whole = differentiate(roots, [one, *self.multipliers], x, u)
             doc = "The Euclidean gradient of the objective plus each constraint times its multiplier."
             yield self._derivative("lagrangian_gradient", [*x, *self.multipliers], doc, whole.gradients)
             arguments = [*x, *self.multipliers, *u]
-            yield self._derivative("lagrangian_hessian", arguments, "Its change along a direction.", whole.hessian_products)
+            yield self._derivative(
+                "lagrangian_hessian", arguments, "Its change along a direction.", whole.hessian_products
+            )
 
     def _riemannian(self, gradients: Sequence[Node], products: Sequence[Node]) -> Iterator[str]:
         converted, bent, setup = [], [], []
@@ -95,16 +106,23 @@ class _Module:
                 return
             if geometry.bases:
                 name, rank = self.names[variable.node], geometry.bases[0].columns
-                left, right = (self.names[self.names.give(b, f"{side}_{name}")] for side, b in zip("UV", geometry.bases, strict=True))
+                left, right = (
+                    self.names[self.names.give(b, f"{side}_{name}")]
+                    for side, b in zip("UV", geometry.bases, strict=True)
+                )
                 setup.append(f"{left}, _, {right} = np.linalg.svd({name}, full_matrices=False)")
                 setup.append(f"{left}, {right} = {left}[..., :{rank}], np.swapaxes({right}, -1, -2)[..., :{rank}]")
             converted.append(geometry.gradient(g))
             bent += [geometry.project(geometry.bent(g, h, u))] if geometry.bent else []
         yield self._derivative("riemannian_gradient", self.points, "At a point of the manifold.", converted, setup)
         if len(bent) == len(converted):
-            yield self._derivative("riemannian_hessian", [*self.points, *self.directions], "Along a tangent vector.", bent, setup)
+            yield self._derivative(
+                "riemannian_hessian", [*self.points, *self.directions], "Along a tangent vector.", bent, setup
+            )
 
-    def _derivative(self, name: str, arguments: Sequence[Node], doc: str, nodes: Sequence[Node], setup: Sequence[str] = ()) -> str:
+    def _derivative(
+        self, name: str, arguments: Sequence[Node], doc: str, nodes: Sequence[Node], setup: Sequence[str] = ()
+    ) -> str:
         return self._function(name, arguments, doc, nodes, [self.shapes[x] for x in self.points], setup=setup)
 
     def _function(
@@ -120,9 +138,13 @@ class _Module:
         lines, results, used = assignments(nodes, self.names)
         results = [reshaped(text, node.shape, shape) for text, node, shape in zip(results, nodes, shapes, strict=True)]
         if keys:
-            returned = "".join(["{\n", *(f"    {key!r}: {text},\n" for key, text in zip(keys, results, strict=True)), "}"])
+            returned = "".join(
+                ["{\n", *(f"    {key!r}: {text},\n" for key, text in zip(keys, results, strict=True)), "}"]
+            )
         else:
-            returned = results[0] if len(results) == 1 else "".join(["(\n", *(f"    {text},\n" for text in results), ")"])
+            returned = (
+                results[0] if len(results) == 1 else "".join(["(\n", *(f"    {text},\n" for text in results), ")"])
+            )
         body = [f'"""{doc}"""', *self._as_matrices(arguments, used), *setup, *lines, f"return {returned}"]
         head = f"def {name}({', '.join(self.names[argument] for argument in arguments)}):"
         return head + "\n" + textwrap.indent("\n".join(body), "    ")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,13 @@ _SYMBOLS = {
 }
 
 
+class _Named(NamedTuple):
+    """The two ways to use a derivative in a later formula."""
+
+    by_name: Node
+    in_full: Node
+
+
 class Derivation:
     """Making one writes its `sheet`."""
 
@@ -48,6 +56,7 @@ class Derivation:
         self._points = [variable.node for variable in self.written.variables]
         self._directions = [self.notation.invent(f"d{self.notation.names[x]}", like(x)) for x in self._points]
         for x, direction in zip(self._points, self._directions, strict=True):
+            self.notation.roles[self.notation.names[direction]] = 2
             self.symbols[self.notation.names[direction]] = rf"\dot{{{name_latex(self.notation.names[x])}}}"
         self._objective = self.notation.invent("f", like(self.written.objective))
         restater.model()
@@ -56,72 +65,87 @@ class Derivation:
         gradients, products = self._euclidean()
         self._riemannian(gradients, products)
         if self.written.constraints:
-            self._lagrangian([name for name, _ in gradients], [name for name, _ in products])
+            self._lagrangian([g.by_name for g in gradients], [h.by_name for h in products])
         self._rewrites()
         self._solver(options)
 
     def _standard_form(self) -> None:
         sheet, goal, name = self.sheet, self.compiled.formulation.objective, self.notation.names[self._objective]
         sheet.begin("Standard form")
-        aim = f"Minimize {name}" + (", the negative of the objective" if goal and goal.maximize else "")
+        aim = f"Minimize `{name}`" + (", the negative of the objective" if goal and goal.maximize else "")
         sheet.say(f"{aim}, with each constraint as g <= 0 or h == 0." if self.written.constraints else f"{aim}.")
         sheet.formula(name, self.restater.text(self.written.objective))
         sheet.state(*self.restater.conditions(self.written.constraints))
 
-    def _euclidean(self) -> tuple[list[tuple[Node, Node]], list[tuple[Node, Node]]]:
-        """For each variable, the unknown that names its derivative, and the derivative."""
+    def _euclidean(self) -> tuple[list[_Named], list[_Named]]:
+        """The gradient and the Hessian product, by each variable."""
         sheet, names = self.sheet, self.notation.names
         found = differentiate_plainly([self.written.objective], [ex.number(1)], self._points, self._directions)
         sheet.begin("Euclidean gradient")
-        gradients = [(self._define("egrad", x, node), node) for x, node in zip(self._points, found.gradients, strict=True)]
+        gradients = [
+            _Named(self._define("egrad", x, node), node) for x, node in zip(self._points, found.gradients, strict=True)
+        ]
         sheet.say(*self._caveats())
         sheet.begin("Euclidean Hessian product")
         sheet.say(f"The rate at which the gradient changes along {_listed([names[u] for u in self._directions])}.")
         for direction in self._directions:
             sheet.declare(names[direction], direction)
-        products = [(self._define("ehess", x, node), node) for x, node in zip(self._points, found.hessian_products, strict=True)]
+        products = [
+            _Named(self._define("ehess", x, node), node)
+            for x, node in zip(self._points, found.hessian_products, strict=True)
+        ]
         return gradients, products
 
     def _caveats(self) -> list[str]:
-        moving = {node.op.name.split("_", node.op.name.startswith(("batch", "segment")))[-1] for node in ex.walk(self.written.roots) if not node.is_constant}
+        operations = {node.op.name for node in ex.walk(self.written.roots) if not node.is_constant}
+        moving = {name.removeprefix("batch_").removeprefix("segment_") for name in operations}
         symmetric = sorted(self.notation.symmetric)
         kind = "Hermitian" if any(node.is_complex for node in self.notation.names) else "symmetric"
         return [
             f"{_listed(symmetric)} {'is' if len(symmetric) == 1 else 'are'} {kind}." if symmetric else "",
-            "By a complex variable, it is the derivative by the real part plus im times that by the imaginary part."
+            "By a complex variable, it is the derivative by the real part plus `im` times that by the imaginary part."
             * any(x.is_complex for x in self._points),
             "The model has kinks: the formulas hold away from them." * bool(moving & _KINKS),
-            "For a Python function h, D1h(x, g) is the gradient of dot(g, h(x)) by the first argument, from autograd."
+            "h1, h2, ... are Python functions, and D1h1(x, g) is the gradient of dot(g, h1(x)) by the first argument."
             * bool(moving & {"call", "complex_call"}),
         ]
 
-    def _riemannian(self, gradients: list[tuple[Node, Node]], products: list[tuple[Node, Node]]) -> None:
+    def _riemannian(self, gradients: list[_Named], products: list[_Named]) -> None:
         self.sheet.begin("Riemannian gradient and Hessian product")
         # A rewrite may have moved a variable to another manifold.
-        for variable, g, h, u in zip(self.compiled.standard_form.variables, gradients, products, self._directions, strict=False):
-            place = f"{self.notation.names[variable.node]} on {self.restater.space(variable.manifold)}"
+        for variable, g, h, u in zip(
+            self.compiled.standard_form.variables, gradients, products, self._directions, strict=False
+        ):
+            place = f"`{self.notation.names[variable.node]}` on {self.restater.space(variable.manifold)}"
             if (geometry := geometry_of(variable.manifold, variable.node)) is None:
                 self.sheet.say(f"For {place}, the manifold's own code converts the Euclidean ones.")
             else:
                 self._on_manifold(variable, geometry, place, g, h, u)
 
-    def _on_manifold(self, variable: Variable, geometry: Geometry, place: str, g: tuple[Node, Node], h: tuple[Node, Node], u: Node) -> None:
+    def _on_manifold(self, variable: Variable, geometry: Geometry, place: str, g: _Named, h: _Named, u: Node) -> None:
         x, sheet, names = variable.node, self.sheet, self.notation.names
-        is_flat = geometry.gradient(g[0]) is g[0]
-        sheet.say(f"For {place}, {geometry.remark}.", f"{names[u]} is a tangent vector." * (not is_flat and bool(geometry.bent)))
+        is_flat = geometry.gradient(g.by_name) is g.by_name
+        sheet.say(
+            f"For {place}, {geometry.remark}.",
+            f"`{names[u]}` is a tangent vector." * (not is_flat and bool(geometry.bent)),
+        )
         if geometry.bases:
-            bases = [names[self.notation.invent(f"{side}_{names[x]}", b)] for side, b in zip("UV", geometry.bases, strict=True)]
-            sheet.say(f"{_listed(bases)} hold the leading left and right singular vectors of {names[x]}.")
+            bases = [
+                names[self.notation.invent(f"{side}_{names[x]}", b)]
+                for side, b in zip("UV", geometry.bases, strict=True)
+            ]
+            sheet.say(f"{_listed(bases)} hold the leading left and right singular vectors of `{names[x]}`.")
             for name, basis in zip(bases, geometry.bases, strict=True):
                 sheet.declare(name, basis)
-        # Each list has the form through names, and then the one in full if that may be short.
-        texts = [sheet.formulas[names[named]] for named, _ in (g, h)]
-        ways = [0] if is_flat or any(len(text) > _SHORT or ";" in text for text in texts) else [0, 1]
-        self._define("rgrad", x, self._best([geometry.gradient(g[way]) for way in ways]))
+        texts = [sheet.formulas[names[derivative.by_name]] for derivative in (g, h)]
+        ways = [(g.by_name, h.by_name)]
+        if not is_flat and all(len(text) <= _SHORT and ";" not in text for text in texts):
+            ways.append((g.in_full, h.in_full))
+        self._define("rgrad", x, self._best([geometry.gradient(gradient) for gradient, _ in ways]))
         if geometry.bent is None:
             sheet.say("The Hessian product needs a Sylvester equation to be solved, so it has no formula here.")
             return
-        bent = self._best([geometry.bent(g[way], h[way], u) for way in ways])
+        bent = self._best([geometry.bent(*way, u) for way in ways])
         if geometry.project(bent) is not bent and self._length(bent) > _SHORT / 4:
             bent = self._define("W", x, bent)
         self._define("rhess", x, geometry.project(bent))
@@ -129,14 +153,14 @@ class Derivation:
     def _lagrangian(self, gradients: list[Node], products: list[Node]) -> None:
         sheet, conditions = self.sheet, self.written.constraints
         sheet.begin("Lagrangian")
-        sheet.say("Each inequality has a multiplier lambda >= 0, and each equality a multiplier gamma.")
+        sheet.say("Each inequality has a multiplier `lambda` >= 0, and each equality a multiplier `gamma`.")
         multipliers = [self._multiplier(c, label) for c, label in zip(conditions, labels(conditions), strict=True)]
         name = self.notation.namespace.spell("lagrangian")
         self.symbols[name] = r"\mathcal{L}"
         terms = [weighted(c, multiplier) for c, multiplier in zip(conditions, multipliers, strict=True)]
         sheet.formula(name, self.restater.text(reduce(ex.add, terms, self._objective)))
         found = differentiate_plainly([c.node for c in conditions], multipliers, self._points, self._directions)
-        sheet.say("Its Euclidean gradient and Hessian product, which become Riemannian as those of the objective do:")
+        sheet.say("Its Euclidean derivatives. They become Riemannian just as those of the objective do.")
         for stem, own, parts in (("lgrad", gradients, found.gradients), ("lhess", products, found.hessian_products)):
             for x, objective_part, part in zip(self._points, own, parts, strict=True):
                 self._define(stem, x, ex.add(objective_part, part))
@@ -147,8 +171,12 @@ class Derivation:
         indices = next(c.indices for c in self.compiled.formulation.constraints if c.name == condition.name)
         if condition.node.is_scalar and len(indices) == 2:
             table = np.array(list(indices.values()))
-            is_regular = table.min() >= 1 and not (table % 1).any() and 1 < table.max(axis=1).min()
-            if is_regular and table.max(axis=1).prod() <= _MOST_TABLE_ENTRIES and np.unique(table, axis=1).shape == table.shape:
+            is_regular = table.min() >= 1 and not (table % 1).any() and table.max(axis=1).min() > 1
+            if (
+                is_regular
+                and table.max(axis=1).prod() <= _MOST_TABLE_ENTRIES
+                and np.unique(table, axis=1).shape == table.shape
+            ):
                 whole = ex.variable("", tuple(table.max(axis=1)), whole.is_complex)
                 used = ex.gather(whole, *(table - 1))
         self.notation.invent(multiplier_name(condition, label), whole)
@@ -174,6 +202,7 @@ class Derivation:
         """Write a formula, and give the unknown that stands for it."""
         names = self.notation.names
         named = self.notation.invent(f"{stem}_{names[x]}", like(node))
+        self.notation.roles[names[named]] = None
         if stem in _SYMBOLS:
             directions = [self.symbols[names[u]] for u in self._directions]
             along = ", ".join(directions if len(directions) <= 3 else [directions[0], r"\dots"])
@@ -190,4 +219,5 @@ class Derivation:
 
 
 def _listed(names: Sequence[str]) -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+    *first, last = (f"`{name}`" for name in names)
+    return f"{', '.join(first)} and {last}" if first else last

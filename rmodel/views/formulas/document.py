@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from html import escape
 from itertools import groupby
+from typing import Any
 
 from rmodel import expressions as ex
 from rmodel.language import parse_text
@@ -14,7 +15,7 @@ from rmodel.language import syntax as s
 from rmodel.views.formulas.derivation import Derivation
 from rmodel.views.formulas.latex import Typesetter, name_latex
 from rmodel.views.formulas.sheet import Section
-from rmodel.views.formulas.typeset import Row, html_table, sized_brackets, statement_row
+from rmodel.views.formulas.typeset import Row, html_table, mathml, sized_brackets, statement_row
 
 # A formula is a ragged paragraph, so that TeX breaks a long one at its operators.
 _PREAMBLE = r"""\documentclass[11pt]{article}
@@ -38,55 +39,66 @@ _ESCAPES = {c: f"\\{c}" for c in "#$%&{}"} | {
     "≤": r"$\le$",
     "≥": r"$\ge$",
 }
-_ACCENTS = "\u0300\u0301\u0302\u0303\u0308"
 
 
 def latex_document(derivation: Derivation, title: str) -> str:
+    latex = _typesetter(derivation)
     lines = [_PREAMBLE, *([rf"{{\LARGE {_text(title)}}}"] if title else [])]
-    for section, parts in _typeset(derivation):
-        lines.append(f"\n\\subsection*{{{section}}}")
-        for part in parts:
+    for section in derivation.sheet.sections:
+        lines.append(f"\n\\subsection*{{{section.title}}}")
+        for part in _parts(section, derivation, latex):
             if isinstance(part, str):
-                lines.append(f"{_text(part)}\\par")
-                continue
-            formula = re.sub(r"[^\x00-\x7f]", lambda match: _character(match[0]), sized_brackets(part.formula))
-            formula = formula.replace(r";\ ", r";\ \allowbreak ").replace(r"\quad ", r"\quad\allowbreak ")
-            lines.append(rf"\row{{{part.word}}}{{{formula}}}{{{part.label and _text(f'({part.label})')}}}")
+                lines.append(_prose(part, _text, lambda name: f"${_mathematics(latex.name(name))}$") + r"\par")
+            else:
+                label = part.label and _text(f"({part.label})")
+                lines.append(rf"\row{{{part.word}}}{{{_mathematics(part.formula)}}}{{{label}}}")
     return "\n".join([*lines, r"\end{document}", ""])
 
 
 def html_page(derivation: Derivation) -> str:
-    blocks = []
-    for section, parts in _typeset(derivation):
-        blocks.append(f"<h4>{section}</h4>")
-        for is_prose, run in groupby(parts, lambda part: isinstance(part, str)):
-            group = list(run)
-            rows = [part for part in group if isinstance(part, Row)]
-            blocks += [f"<p>{escape(str(part))}</p>" for part in group] if is_prose else [html_table(rows)]
+    latex, blocks = _typesetter(derivation), []
+    for section in derivation.sheet.sections:
+        blocks.append(f"<h4>{section.title}</h4>")
+        for kind, run in groupby(_parts(section, derivation, latex), type):
+            parts: list[Any] = list(run)
+            if kind is Row:
+                blocks.append(html_table(parts))
+            else:
+                blocks += [f"<p>{_prose(part, escape, lambda name: mathml(latex.name(name)))}</p>" for part in parts]
     return "<div>" + "\n".join(blocks) + "</div>"
 
 
-def _typeset(derivation: Derivation) -> Iterator[tuple[str, list[Row | str]]]:
-    is_complex = any(node.is_complex for node in ex.walk([*derivation.written.roots, *derivation.notation.names]))
-    latex = Typesetter(is_complex, derivation.symbols)
+def _typesetter(derivation: Derivation) -> Typesetter:
+    nodes = ex.walk([*derivation.written.roots, *derivation.notation.names])
+    return Typesetter(any(node.is_complex for node in nodes), derivation.symbols)
+
+
+def _prose(text: str, words: Callable[[str], str], name: Callable[[str], str]) -> str:
+    return "".join((name if place % 2 else words)(piece) for place, piece in enumerate(re.split(r"`(\w+)`", text)))
+
+
+def _mathematics(latex: str) -> str:
+    latex = re.sub(r"[^\x00-\x7f]", lambda match: _character(match[0]), sized_brackets(latex))
+    return latex.replace(r";\ ", r";\ \allowbreak ").replace(r"\quad ", r"\quad\allowbreak ")
+
+
+def _parts(section: Section, derivation: Derivation, latex: Typesetter) -> list[Row | str]:
+    """Rows, and sentences between them. Declarations that follow each other share a row."""
     # A declaration does not say whether its values are complex.
-    of_real = Typesetter(False, derivation.symbols)
     complex_names = {name for node, name in derivation.notation.names.items() if node.is_complex}
-    for section in derivation.sheet.sections:
-        parts: list[Row | str] = []
-        previous = ""
-        for word, statement in _statements(section):
-            if isinstance(statement, str):
-                parts.append(statement)
-                continue
-            is_real = isinstance(statement, s.Param) and statement.name not in complex_names
-            row = statement_row(statement, of_real if is_real else latex)
-            if word == previous == "given" and isinstance(last := parts[-1], Row):
-                parts[-1] = last._replace(formula=rf"{last.formula}, \quad {row.formula}")
-            else:
-                parts.append(row._replace(word=row.word or word * (word != previous)))
-            previous = word
-        yield section.title, parts
+    parts: list[Row | str] = []
+    previous = ""
+    for word, statement in _statements(section):
+        if isinstance(statement, str):
+            parts.append(statement)
+        elif word == previous == "given" and isinstance(last := parts[-1], Row):
+            row = statement_row(statement, latex, complex_names)
+            parts[-1] = last._replace(formula=rf"{last.formula}, \quad {row.formula}")
+        else:
+            row = statement_row(statement, latex, complex_names)
+            parts.append(row._replace(word=row.word or word * (word != previous)))
+        previous = word
+    return parts
 
 
 def _statements(section: Section) -> Iterator[tuple[str, s.Statement | str]]:
@@ -108,8 +120,7 @@ def _text(prose: str) -> str:
 
 def _character(character: str) -> str:
     """In text mode. One that plain pdflatex has no glyph for is shown by its code."""
-    letter, *marks = unicodedata.normalize("NFD", character)
-    if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS and character < "\u0100":
+    if re.fullmatch("[A-Za-z][\u0300-\u0303\u0308]", unicodedata.normalize("NFD", character)) and character < "\u0100":
         return character
     greek = name_latex(character) if character.isalpha() else ""
     return f"${greek}$" if greek.endswith(" ") else f"[U+{ord(character):04X}]"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rmodel import expressions as ex
@@ -15,7 +16,7 @@ from rmodel.language import Source
 if TYPE_CHECKING:
     from rmodel.views.formulas.derivation import Derivation
 
-_PROSE_WIDTH = 100
+_PROSE_WIDTH = 118
 
 
 class Explanation:
@@ -47,7 +48,10 @@ class Explanation:
         """The value of each `param` that is too large to be shown."""
         nodes = self._derivation.sheet.data
         values = ex.evaluate(list(nodes.values()), keep_sparse=True)
-        return {name: value.ravel() if value.shape[1:] == (1, 1) else value for name, value in zip(nodes, values, strict=True)}
+        return {
+            name: value.ravel() if value.shape[1:] == (1, 1) else value
+            for name, value in zip(nodes, values, strict=True)
+        }
 
     def latex(self) -> str:
         """A whole document, for pdflatex."""
@@ -64,7 +68,7 @@ class Explanation:
 
     @property
     def _title(self) -> str:
-        return "" if self._source is None or self._source.file.startswith("<") else self._source.file.replace("\\", "/").rpartition("/")[2]
+        return "" if self._source is None or self._source.file.startswith("<") else Path(self._source.file).name
 
     def __repr__(self) -> str:
         blocks = []
@@ -72,7 +76,9 @@ class Explanation:
             lines, indent = [section.title], "  "
             for line in section.lines:
                 if line.kind == "prose":
-                    lines += textwrap.wrap(line.text, _PROSE_WIDTH, initial_indent="  # ", subsequent_indent="  # ")
+                    lines += textwrap.wrap(
+                        line.text.replace("`", ""), _PROSE_WIDTH, initial_indent="  # ", subsequent_indent="  # "
+                    )
                 else:
                     lines.append((indent if line.kind == "constraint" else "  ") + line.text)
                 indent = "    " if line.text == "subject to" else indent

@@ -1,4 +1,4 @@
-"""The loops that a batch came from. The graph keeps only arrays of positions, so loops are recognised by their values."""
+"""The loops that a batch came from. The graph keeps only arrays of positions, so loops are found by their values."""
 
 from __future__ import annotations
 
@@ -21,12 +21,14 @@ from rmodel.language.translation import FUNCTION_NAMES, NotYetKnown, Translator
 from rmodel.views.formulas.notation import Notation
 
 _MOST_COLUMNS = 16
+# A list this short could match a column by chance.
+_FEW = 4
 
 
 @dataclass(frozen=True, eq=False)
 class IndexSet:
     loops: tuple[str, ...]
-    """Such as `for j in {i}+1:n` or `if {i} != {j}`, with each index in braces. Those of the enclosing sets come first."""
+    """Such as `for j in {i}+1:n` or `if {i} != {j}`, with indices in braces. Those of enclosing sets come first."""
     values: Mapping[str, Array]
     """Of each index, for each member."""
     enclosing: IndexSet | None = None
@@ -120,7 +122,7 @@ class Patterns:
         """Named data that holds these values."""
         for table in self._tables:
             for number, column in enumerate(table.value.T):
-                if np.array_equal(column, values):
+                if np.array_equal(column, values) and (table.columns == 1 or len(values) > _FEW):
                     return ex.index(self.notation.symbol_of(table), None, number)
         return None
 
@@ -145,7 +147,9 @@ def _affine(values: Array, indices: Sequence[tuple[Node, Array]]) -> Node | None
     if not indices:
         return None
     table = np.column_stack([column - column[0] for _, column in indices]).astype(float)
-    weights = np.round(np.linalg.lstsq(table, values - values[0])[0]) if len(values) > 1 else np.eye(len(indices))[0]
+    weights: Array = (
+        np.round(np.linalg.lstsq(table, values - values[0])[0]) if len(values) > 1 else np.eye(len(indices))[0]
+    )
     offset = values[0] - sum(weight * column[0] for weight, (_, column) in zip(weights, indices, strict=True))
     if offset % 1 or (table @ weights != values - values[0]).any():
         return None
@@ -156,4 +160,6 @@ def _affine(values: Array, indices: Sequence[tuple[Node, Array]]) -> Node | None
 
 
 def _plus(total: Node, weight: float, term: Node) -> Node:
-    return (ex.add if weight > 0 else ex.subtract)(total, ex.multiply(ex.number(abs(weight)), term)) if weight else total
+    return (
+        (ex.add if weight > 0 else ex.subtract)(total, ex.multiply(ex.number(abs(weight)), term)) if weight else total
+    )

@@ -71,7 +71,9 @@ def differentiate_plainly(outputs: Sequence[Node], *rest: Sequence[Node]) -> Der
     def through_logarithms(node: Node, args: list[Node]) -> Node:
         if node.is_constant or not node.op.name.endswith("prod"):
             return ex.rebuild(node, args)
-        total = apply(ex.OPERATIONS[node.op.name.replace("prod", "sum")], ex.log(args[0]), *args[1:], params=node.params)
+        total = apply(
+            ex.OPERATIONS[node.op.name.replace("prod", "sum")], ex.log(args[0]), *args[1:], params=node.params
+        )
         products[ex.exp(total)] = node
         return ex.exp(total)
 

@@ -32,10 +32,11 @@ _OPERATORS = {
 }
 _BIG_OPERATORS = {"sum": r"\sum", "prod": r"\prod", "max": r"\max", "min": r"\min"}
 _MOST_ROWS_SHOWN = 8
+_MOST_TERMS_SHOWN = 20
 _MOST_ROWS_STACKED = 10
 _WIDEST_ROW = 75
 # TeX cannot break a line inside a fraction.
-_LONGEST_FRACTION = 70
+_WIDEST_FRACTION = 50
 
 
 def name_latex(name: str) -> str:
@@ -76,6 +77,15 @@ def _number(value: complex) -> str:
     return rf"{digits} \cdot 10^{{{int(exponent)}}}".removeprefix(r"1 \cdot ") if exponent else digits
 
 
+def _unbracketed(latex: str, element: s.Element) -> str:
+    return latex.removeprefix(r"\left(").removesuffix(r"\right)") if isinstance(element, s.Group) else latex
+
+
+def _width(latex: str) -> int:
+    """About how many characters it takes on the page."""
+    return len(re.sub(r"\\[A-Za-z]+|[{}_^ ]", "", latex))
+
+
 def _ends(items: Any) -> list[Any]:
     """None stands for the middle of a long list."""
     return list(items) if len(items) <= _MOST_ROWS_SHOWN else [items[0], items[1], None, items[-1]]
@@ -86,10 +96,13 @@ def _matrix(rows: Sequence[Sequence[str]]) -> str:
 
 
 class Typesetter:
-    """With `is_complex`, a prime is a conjugate transpose. `symbols` are the LaTeX for some names."""
+    """With `is_complex`, a prime is a conjugate transpose. `symbols` are the LaTeX for some names.
 
-    def __init__(self, is_complex: bool, symbols: Mapping[str, str] | None = None) -> None:
-        self.is_complex = is_complex
+    With `is_brief`, the middle of a long sum is left out.
+    """
+
+    def __init__(self, is_complex: bool, symbols: Mapping[str, str] | None = None, is_brief: bool = False) -> None:
+        self.is_complex, self.is_brief = is_complex, is_brief
         self._symbols = {**_CONSTANTS, **(symbols or {})}
         self._rules: dict[type, Callable[[Any], str]] = {
             s.Number: self._literal,
@@ -176,23 +189,29 @@ class Typesetter:
 
     def _index(self, index: s.Index) -> str:
         whole, subscripts = index.operand, ", ".join(map(self.bare, index.indices))
-        if isinstance(whole, s.Call) and whole.name == "eye" and isinstance(index.indices[0], s.Whole):
-            if len(index.indices) == 2 and isinstance(index.indices[1], s.Name | s.Index | s.Sum):
-                return rf"\mathbf{{e}}_{{{self.bare(index.indices[1])}}}"
-        return self.member(whole.name, subscripts) if isinstance(whole, s.Name) else f"{self._base(whole, '_')}_{{{subscripts}}}"
+        match index:
+            case s.Index(operand=s.Call(name="eye"), indices=[s.Whole(), s.Name() | s.Index() | s.Sum() as column]):
+                return rf"\mathbf{{e}}_{{{self(column)}}}"
+        return (
+            self.member(whole.name, subscripts)
+            if isinstance(whole, s.Name)
+            else f"{self._base(whole, '_')}_{{{subscripts}}}"
+        )
 
     def _chain(self, chain: s.Chain) -> str:
-        rest = zip(chain.operators, chain.operands[1:], strict=True)
-        return self(chain.operands[0]) + "".join(f" {_OPERATORS.get(op, op)} {self(part)}" for op, part in rest)
+        links = list(zip(chain.operators, chain.operands[1:], strict=True))
+        shown = _ends(links) if self.is_brief and len(links) > _MOST_TERMS_SHOWN else links
+        rest = (f"{_OPERATORS.get(link[0], link[0])} {self(link[1])}" if link else r"+ \cdots" for link in shown)
+        return " ".join([self(chain.operands[0]), *rest])
 
     def _product(self, product: s.Chain) -> str:
         latex, last = self._factor(product.operands[0], product.operators[0]), len(product.operators)
         for place, (operator, part) in enumerate(zip(product.operators, product.operands[1:], strict=True), 1):
-            if operator == "/" and part.stop - product.start <= _LONGEST_FRACTION:
-                above = self.bare(product.operands[0]) if place == 1 else latex
-                latex = rf"\frac{{{above}}}{{{self.bare(part)}}}"
-                continue
             factor = self._factor(part, product.operators[place] if place < last else None)
+            if operator == "/" and max(_width(latex), _width(factor)) <= _WIDEST_FRACTION:
+                above = _unbracketed(latex, product.operands[0]) if place == 1 else latex
+                latex = rf"\frac{{{above}}}{{{_unbracketed(factor, part)}}}"
+                continue
             if isinstance(part, s.Negative):
                 factor = brackets(factor)
             if operator in ("", "*", "@", "·"):
@@ -238,8 +257,13 @@ class Typesetter:
         if call.name in ("ones", "zeros", "eye") and texts:
             symbol = {"ones": r"\mathbf{1}", "zeros": r"\mathbf{0}", "eye": "I"}[call.name]
             return symbol + "_{" + r" \times ".join(texts) + "}"
-        if call.name not in ex.FUNCTIONS or any(isinstance(argument, s.Sum) for argument in call.arguments[1:]):
+        if call.name not in ex.FUNCTIONS:
             return None
+        if call.name in ("kron", "cross"):
+            texts = [
+                brackets(text) if isinstance(s.ungrouped(part), s.Chain) else text
+                for text, part in zip(texts, call.arguments, strict=True)
+            ]
         stand_ins = [self._stand_in(argument, call.name) for argument in call.arguments]
         try:
             node = ex.FUNCTIONS[call.name](*stand_ins)

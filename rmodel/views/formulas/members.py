@@ -105,7 +105,9 @@ class Members:
             return self._leaf(node, place)
         source = node.args[0]
         if op == "member":
-            return self._formula(source, place.at(np.full_like(place.positions, node.params[0]), lambda: ex.number(node.params[0] + 1)))
+            return self._formula(
+                source, place.at(np.full_like(place.positions, node.params[0]), lambda: ex.number(node.params[0] + 1))
+            )
         if op == "members":
             table = node.args[1]
             return self._formula(source, place.at(table.value[place.positions], lambda: self._lookup(table, place)))
@@ -113,7 +115,8 @@ class Members:
             return self._over(op.removeprefix("batch_"), source, place)
         if op.startswith("segment_"):
             return self._over_segment(node, place)
-        if op == "view" and source.op.name == "segment_sum" and (scattered := self._scattered(node, place)):
+        is_scatter = op == "view" and source.op.name == "segment_sum"
+        if is_scatter and (scattered := self._scattered(node, source.args[0], source.args[1], place)):
             return scattered
         if (simpler := unstacked(node)) is not None:
             return self._formula(simpler, place)
@@ -132,6 +135,8 @@ class Members:
                 return (ex.ones if op == "ones" else ex.zeros)(member_shape(node))
             if op == "indices" and (column := self._patterns.column(node.value + 1)):
                 return column
+            if op == "data" and node.batch is None and not node.is_sparse and (plain := _ones_or_identity(node)):
+                return plain
             if op in ("number", "identity") or (node.batch is None and node.size <= _INLINE_ENTRIES):
                 return node
         if node.batch is None:
@@ -146,7 +151,9 @@ class Members:
         if op == "gather":
             return self._gathered(node, parts[0], place)
         if op == "take":
-            subscripts = [parts[1]] if 1 in parts[0].shape else [":", parts[1]] if node.params[0] else [parts[1], ":"]
+            subscripts: list[Node | str] = [parts[1]]
+            if (node.rows if node.params[0] else node.columns) > 1 or not parts[0].shape:
+                subscripts.insert(1 - node.params[0], ":")
             return self._indexed(parts[0], subscripts, node, place)
         if op in ("call", "complex_call"):
             texts = [self.notation.text(self._tidier.tidied(part) if place.is_tidied else part) for part in parts]
@@ -161,11 +168,11 @@ class Members:
         other = int(node.params[0] == "rows")
         if len(subscripts) == 2:
             return self._indexed(whole, subscripts, node, place)
-        if whole.op.name == "block" and whole.params[1 - other] == range(whole.args[0].shape[1 - other]):
+        is_strip = whole.op.name == "block" and whole.params[1 - other] == range(whole.args[0].shape[1 - other])
+        if is_strip and (span := whole.params[other]).step == 1:
             # `A[:, 3][k]` was written as `A[k, 3]`.
-            if (span := whole.params[other]).step == 1:
-                subscripts.insert(other, str(span.stop) if len(span) == 1 else f"{span.start + 1}:{span.stop}")
-                return self._indexed(whole.args[0], subscripts, node, place)
+            subscripts.insert(other, str(span.stop) if len(span) == 1 else f"{span.start + 1}:{span.stop}")
+            return self._indexed(whole.args[0], subscripts, node, place)
         if not node.is_scalar:
             subscripts.insert(other, ":")
         return self._indexed(whole, subscripts, node, place)
@@ -176,11 +183,11 @@ class Members:
         return self.notation.indexed(self._tidier.tidied(whole) if place.is_tidied else whole, subscripts, like)
 
     def _function_name(self, handle: Node) -> str:
-        """`D1f(x, g)` is the gradient of `dot(g, f(x))` by its first argument."""
+        """`D1h(x, g)` is the gradient of `dot(g, h(x))` by its first argument."""
         if handle.args:
             return f"D{handle.params[1] + 1}{self._function_name(handle.args[0])}"
         if handle not in self.notation.names:
-            self.notation.invent(getattr(handle.value.function, "__name__", "function").strip("<>"), handle)
+            self.notation.names[handle] = self.notation.namespace.invent("h")
         return self.notation.names[handle]
 
     def _member(self, place: Place) -> Node:
@@ -212,7 +219,9 @@ class Members:
             symbols.append(notation.symbol(name, free=[name]))
         notation.indices |= names
         notation.namespace.taken |= names
-        spellings = {i: notation.text(symbol, Precedence.POWER) for i, symbol in zip(index_set.values, symbols, strict=True)}
+        spellings = {
+            i: notation.text(symbol, Precedence.POWER) for i, symbol in zip(index_set.values, symbols, strict=True)
+        }
         loop = index_set.text(spellings, len(index_set.enclosing.loops) if known and index_set.enclosing else 0)
         indices = tuple(zip(symbols, index_set.values.values(), strict=True))
         return Place(outside.is_tidied, frozenset(names), indices, np.arange(index_set.count)), loop
@@ -230,7 +239,9 @@ class Members:
         if not fitted or not written:
             yield attempt(counted(size, self.notation.size(size)))
 
-    def _looped(self, kind: str, size: int, outside: Place, write: Callable[[IndexSet], tuple[Node, Place, str, list[Node]]]) -> Node:
+    def _looped(
+        self, kind: str, size: int, outside: Place, write: Callable[[IndexSet], tuple[Node, Place, str, list[Node]]]
+    ) -> Node:
         """`write` gives the term, its place, the loop, and the formulas from outside that the loop mentions."""
 
         def attempt(index_set: IndexSet) -> Node:
@@ -270,9 +281,8 @@ class Members:
 
         return self._looped(kind, terms.shape[0], outside, write)
 
-    def _scattered(self, node: Node, outside: Place) -> Node | None:
+    def _scattered(self, node: Node, terms: Node, table: Node, outside: Place) -> Node | None:
         """Rows or entries that are added into a matrix, as a sum of products with unit vectors."""
-        terms, table = node.args[0].args
         if node.batch is not None or terms.rows != 1 or terms.columns not in (1, node.columns):
             return None
 
@@ -285,17 +295,24 @@ class Members:
             added = self._formula(terms, inside)
             if terms.columns == node.columns:
                 return ex.matmul(unit(node.rows, self._lookup(table, inside)), added)
-            row, column = (self._lookup(indices(part, max(node.shape)), inside) for part in np.divmod(table.value, node.columns))
+            row, column = (
+                self._lookup(indices(part, max(node.shape)), inside) for part in np.divmod(table.value, node.columns)
+            )
             return ex.multiply(added, ex.matmul(unit(node.rows, row), ex.transpose(unit(node.columns, column))))
 
         source = terms.args[0] if terms.op.name == "view" else terms
         if source.batch is None and terms.columns == node.columns:
-            units = self._indexed(ex.identity(node.rows), [":", self._leaf(table, outside)], ex.ones((node.rows, table.rows)), outside)
+            units = self._indexed(
+                ex.identity(node.rows), [":", self._leaf(table, outside)], ex.ones((node.rows, table.rows)), outside
+            )
             return ex.matmul(units, self._formula(ex.view(source, (table.rows, node.columns)), outside))
         return self._over("sum", terms, outside, term)
 
     def _stacked(self, node: Node, outside: Place) -> Node:
         (source,) = node.args
+        is_table = source.is_scalar and node.rows > 1 < node.columns
+        if is_table and (entries := self._scattered(node, source, indices(np.arange(node.size), node.size), outside)):
+            return entries
         if source.is_scalar and source in self.notation.names and source.shape[0] > 1:
             stack = self.notation.symbol(self.notation.names[source], ex.view(source, (source.size, 1)))
         else:
@@ -308,7 +325,9 @@ class Members:
             return self._formula(batch, place)
         (source,) = node.args
         if node.is_scalar and source.batch is None and min(source.shape or (1,)) > 1:
-            entry = [self._patterns.formula(part + 1, place.indices) for part in np.divmod(place.positions, source.columns)]
+            entry = [
+                self._patterns.formula(part + 1, place.indices) for part in np.divmod(place.positions, source.columns)
+            ]
             if entry[0] and entry[1]:
                 return self._indexed(self._formula(source, place), [entry[0], entry[1]], node, place)
         stack = self._formula(ex.view(source, (node.shape[0] * node.rows, node.columns)), place)
@@ -329,6 +348,14 @@ def _viewed(formula: Node, rows: int, columns: int) -> Node:
     if (formula.rows, formula.columns) == (rows, columns):
         return formula
     return ex.transpose(ex.reshape(ex.transpose(formula), columns, rows))
+
+
+def _ones_or_identity(data: Node) -> Node | None:
+    """What NumPy's `ones` and `eye` made."""
+    if (data.value == 1).all():
+        return ex.ones(data.shape)
+    is_diagonal = data.rows == data.columns == np.count_nonzero(data.value)
+    return ex.identity(data.rows) if is_diagonal and (np.diagonal(data.value) == 1).all() else None
 
 
 def _is_guard(where: Node) -> bool:

@@ -10,6 +10,8 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -56,11 +58,14 @@ class Notation:
         self._free: dict[Node, frozenset[str]] = {}
         self._symbols: dict[Node, Node] = {}
         self._abbreviated: dict[str, str] = {}
+        self._unused_names = (name for name in map("t{}".format, count(1)) if name not in self.namespace.taken)
         given = [*((v.name, v.node) for v in formulation.variables), *formulation.parameters.items()]
         for name, node in [*given, *formulation.definitions.items()]:
             spelled = self.spellings[name] = self.namespace.spell(name)
             if node.args or node.name or node.op.name == "data":
                 self.names.setdefault(node, spelled)
+        self.roles: dict[str, int | None] = {self.names[variable.node]: 1 for variable in formulation.variables}
+        """1 for the name of a variable, 2 for that of a direction, and None for one that keeps its place in a sum."""
         self._sizes = _size_names(formulation, source)
         self._pi = None if "pi" in self.namespace.taken else self.symbol(self.namespace.spell("pi"))
         self._unsized = self._name_unsized(source, roots)
@@ -109,12 +114,12 @@ class Notation:
             return formula
         text = self.text(formula)
         if text not in self._abbreviated:
-            self._abbreviated[text] = self.namespace.invent("t")
+            self._abbreviated[text] = self.namespace.spell(next(self._unused_names))
             self.abbreviations[self._abbreviated[text]] = text
         return self.symbol(self._abbreviated[text], formula)
 
-    def size(self, count: int) -> str:
-        return self._sizes.get(count, str(count))
+    def size(self, size: int) -> str:
+        return self._sizes.get(size, str(size))
 
     def sizes(self, node: Node) -> str:
         """As they follow the name in a declaration."""
@@ -122,22 +127,44 @@ class Notation:
         return f"({', '.join(map(self.size, shape))})" if shape else ""
 
     def text(self, formula: Node, precedence: float = 0) -> str:
-        spelled = {part: self._exact(part.value) for part in ex.walk([formula]) if part.op.name == "number"}
-        (formula,) = ex.substitute([formula], {part: exact for part, exact in spelled.items() if exact})
-        parts = ex.walk([formula])
-        names = {part: text for part in parts if not part.args and (text := self._leaf_text(part))}
-        if inner_products := _inner_products_among_factors(parts):
-            (formula,) = ex.transform([formula], lambda node, args: self._set_off(node, args, inner_products, names))
-        return Printer(names, self.namespace.taken).member(formula).at_least(precedence)
+        names: dict[Node, str] = {}
+        printer = Printer(names, self.namespace.taken)
 
-    def _set_off(self, node: Node, args: list[Node], wanted: set[Node], names: dict[Node, str]) -> Node:
-        """`(x'*A*x)*x` is easier to read than `x'*A*x*x`."""
-        rebuilt = ex.rebuild(node, args)
-        if node not in wanted:
-            return rebuilt
-        text = Printer(names, self.namespace.taken).member(rebuilt).at_least(Precedence.POWER)
-        names[symbol := stand_in(text, (), node.is_complex)] = text
-        return symbol
+        def set_off(factor: Node) -> Node:
+            """`(x'*A*x)*x` is easier to read than `x'*A*x*x`."""
+            if factor.op.name == "multiply" and factor.args[0].op.name == "number":
+                return ex.rebuild(factor, [factor.args[0], set_off(factor.args[1])])
+            if factor.op.name != "matmul" or factor.shape:
+                return factor
+            bracketed = printer.member(factor).at_least(Precedence.POWER)
+            names[symbol := stand_in(bracketed, (), factor.is_complex)] = bracketed
+            return symbol
+
+        def rule(node: Node, args: list[Node]) -> Node:
+            if node.op.name == "number":
+                return ex.transform([exact], rule)[0] if (exact := self._exact(node.value)) else node
+            if not args and (text := self._leaf_text(node)):
+                names[node] = text
+            if _is_table_of_scalars(node):
+                rows = [", ".join(printer.member(entry).text for entry in row.args) for row in args]
+                names[symbol := stand_in(tuple(rows), node.shape, node.is_complex)] = f"[{'; '.join(rows)}]"
+                return symbol
+            is_product = node.op.name == "multiply" and args[0].op.name != "number"
+            return ex.rebuild(node, [set_off(arg) for arg in args] if is_product else args)
+
+        return printer.member(ex.transform([formula], rule)[0]).at_least(precedence)
+
+    def alphabetical(self, formula: Node) -> tuple[Any, ...] | None:
+        """For a scalar name or entry, a key that sorts coefficients before variables, and those before directions."""
+        if formula.op.name == "block" and not formula.shape:
+            formula, place = formula.args[0], tuple(span[0] for span in formula.params)
+        elif formula.shape:
+            return None
+        else:
+            place = ()
+        name = self._texts.get(formula, "")
+        role = self.roles.get(name, 0)
+        return (role, name, place) if name.isidentifier() and role is not None else None
 
     def _leaf_text(self, leaf: Node) -> str | None:
         kind, rows, columns = leaf.op.name, self.size(leaf.rows), self.size(leaf.columns)
@@ -150,19 +177,18 @@ class Notation:
         return f"eye({rows})" if kind == "identity" else self._texts.get(leaf)
 
     def _exact(self, value: complex) -> Node | None:
-        """A number with many digits as a fraction or a multiple of pi, if it is one."""
+        """A number with many digits as a fraction, or a fraction times a power of pi, if it is one."""
         if isinstance(value, complex):
             factor = None if value.real else self._exact(value.imag)
             return factor and apply(ex.OPERATIONS["multiply"], ex.number(1j), factor)
-        if not math.isfinite(value) or float(f"{value:.10g}") == value:
+        ratio, power = recognised(value) or (None, 0)
+        if ratio is None or (power and not self._pi):
             return None
-        for unit, symbol in ((1.0, None), *([(math.pi, self._pi)] if self._pi else [])):
-            if ratio := as_fraction(value / unit):
-                above = ex.number(abs(ratio.numerator))
-                above = ex.multiply(above, symbol) if symbol else above
-                above = ex.negative(above) if ratio < 0 else above
-                return above if ratio.denominator == 1 else apply(ex.OPERATIONS["divide"], above, ex.number(ratio.denominator))
-        return None
+        sides = [ex.number(abs(ratio.numerator)), ex.number(ratio.denominator)]
+        if self._pi and power:
+            sides[power < 0] = ex.multiply(sides[power < 0], ex.power(self._pi, ex.number(abs(power))))
+        above = ex.negative(sides[0]) if ratio < 0 else sides[0]
+        return above if sides[1] is ex.number(1) else apply(ex.OPERATIONS["divide"], above, sides[1])
 
     def _name_unsized(self, source: s.Source | None, roots: Sequence[Node]) -> dict[Node, str]:
         """A model that uses `e` or `I` keeps them, each with the first size that it was given."""
@@ -171,7 +197,9 @@ class Notation:
             uses = [part for part in ex.walk(roots) if part.op.name == kind and part.batch is None]
             uses = [part for part in uses if kind == "identity" or part.columns == 1]
             if source and uses and name in source.names and name not in self.namespace.taken:
-                self.abbreviations[self.namespace.spell(name)] = f"{'ones' if name == 'e' else 'eye'}({self.size(uses[0].rows)})"
+                self.abbreviations[self.namespace.spell(name)] = (
+                    f"{'ones' if name == 'e' else 'eye'}({self.size(uses[0].rows)})"
+                )
                 found[uses[0]] = name
         return found
 
@@ -197,17 +225,21 @@ class Notation:
         return bool(np.abs(plain - mirrored).max() <= 1e-13 * np.abs(plain).max())
 
 
-def _inner_products_among_factors(parts: Sequence[Node]) -> set[Node]:
-    products = [part for part in parts if part.op.name == "multiply" and part.args[0].op.name != "number"]
-    factors = [arg for product in products for arg in product.args]
-    factors += [factor.args[1] for factor in factors if factor.op.name == "multiply"]
-    return {factor for factor in factors if factor.op.name == "matmul" and not factor.shape}
+def _is_table_of_scalars(node: Node) -> bool:
+    if node.op.name != "concatenate" or node.params[0] != 0 or node.columns == 1:
+        return False
+    return all(row.op.name == "concatenate" and len(row.args) == row.size for row in node.args)
 
 
-def as_fraction(value: float) -> Fraction | None:
-    """The fraction with a small denominator that rounds to this value, give or take the last digit."""
-    ratio = Fraction(value).limit_denominator(10_000)
-    return ratio if abs(ratio.numerator) < 10**6 and math.isclose(ratio, value, rel_tol=1e-15) else None
+def recognised(value: float) -> tuple[Fraction, int] | None:
+    """The small fraction and the power of pi that a number with many digits is the product of, up to rounding."""
+    if not 1e-7 < abs(value) < 1e7 or float(f"{value:.10g}") == value:
+        return None
+    for power in (0, 1, 2, -1):
+        ratio = Fraction(value / math.pi**power).limit_denominator(10_000)
+        if abs(ratio.numerator) < 10**6 and math.isclose(ratio * math.pi**power, value, rel_tol=4e-15):
+            return ratio, power
+    return None
 
 
 def _size_names(formulation: Formulation, source: s.Source | None) -> dict[int, str]:
@@ -224,4 +256,4 @@ def _size_names(formulation: Formulation, source: s.Source | None) -> dict[int, 
             spellings.setdefault(int(size.value), set()).add(str(int(size.value)))
         elif isinstance(size, s.Name) and size.name in formulation.parameters and size.name not in FUNCTION_NAMES:
             spellings.setdefault(ex.integer_value(formulation.parameters[size.name], "a size"), set()).add(size.name)
-    return {count: names.pop() for count, names in spellings.items() if len(names) == 1 and count > 1}
+    return {value: names.pop() for value, names in spellings.items() if len(names) == 1 and value > 1}

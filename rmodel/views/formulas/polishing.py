@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from rmodel import expressions as ex
 from rmodel.expressions import Node
+from rmodel.expressions.algebra.sums import flipped
 from rmodel.views.formulas.blocks import as_blocks
 from rmodel.views.formulas.scalars import Scalars, Unwritable, exact_number, filled
 
@@ -22,7 +23,8 @@ Terms = list[tuple[Any, Node]]
 
 class Polisher:
     def __init__(self, tidier: Tidier) -> None:
-        self.tidier, self.scalars = tidier, Scalars()
+        self.tidier = tidier
+        self.scalars = Scalars(lambda node: tidier.notation.alphabetical(tidier.revealed(node)))
 
     def polished(self, outline: Node) -> Node:
         try:
@@ -39,9 +41,7 @@ class Polisher:
         return min(dict.fromkeys(self.scalars.forms(self._gathered(expression))), key=self._length)
 
     def _length(self, expression: Any) -> int:
-        """Brackets are free, so that `2*(A - B)` beats `2*A - 2*B`."""
-        text = self.tidier.notation.text(self.tidier.revealed(self.scalars.node(expression)))
-        return len(text) - 2 * text.count("(")
+        return self.tidier.length(self.scalars.node(expression))
 
     def _expression(self, node: Node, args: list[Any]) -> Any:
         scalars, name, operands = self.scalars, node.op.name, list(zip(args, node.args, strict=True))
@@ -57,7 +57,7 @@ class Polisher:
             return scalars.symbol(as_blocks(node, [self._entry(self._node(*operand)) for operand in operands]))
         if name not in MATRIX_ALGEBRA:
             return scalars.symbol(ex.rebuild(node, [self._node(*operand) for operand in operands]))
-        weight, parts = 1, []
+        weight, parts = 1, list[Node]()
         for arg, like in operands:
             factor, rest = scalars.split(self._shortest(arg))
             if name == "adjoint" and not factor.is_Rational:
@@ -80,9 +80,14 @@ class Polisher:
             pair = [self.tidier.revealed(part) for part in (*factors[-1:], factor)]
             if len(pair) == 2 and any(a.op.name == "inv" and a.args[0] is b for a, b in (pair, pair[::-1])):
                 factors.pop()
-            else:
+            elif factor.op.name != "identity":
                 factors.append(factor)
-        return self.scalars.symbol(reduce(ex.matmul, factors) if factors else ex.identity(parts[0].rows))
+        product = reduce(ex.matmul, factors) if factors else ex.identity(parts[0].rows)
+        if not product.shape and len(factors) > 1:
+            # `x'*A*y` is `y'*A'*x`.
+            mirrored = reduce(ex.matmul, [flipped(factor) for factor in reversed(factors)])
+            product = mirrored if self.scalars.knows(mirrored) else product
+        return self.scalars.symbol(product)
 
     def _entry(self, part: Node) -> Node:
         meaning, notation = self.tidier.revealed(part), self.tidier.notation
@@ -122,7 +127,9 @@ class Polisher:
         if not all(chains):
             return None
         heads = [reduce(ex.matmul, chain) for chain in chains]
-        factor, rest = self.scalars.split(sum(w * self.scalars.symbol(h) for (w, _), h in zip(group, heads, strict=True)))
+        factor, rest = self.scalars.split(
+            sum(w * self.scalars.symbol(h) for (w, _), h in zip(group, heads, strict=True))
+        )
         return factor * self._product([self._node(rest, heads[0]), *tail])
 
 

@@ -17,9 +17,11 @@ import numpy as np
 
 from rmodel import expressions as ex
 from rmodel.arrays import Shape
+from rmodel.compiler.kernels.domains import selected_first
 from rmodel.expressions import Node
 from rmodel.expressions.algebra.normal import Normaliser
-from rmodel.expressions.algebra.planning import Planner, dense
+from rmodel.expressions.algebra.planning import Planner
+from rmodel.expressions.algebra.sparsity import dense
 from rmodel.expressions.evaluation import namespace
 from rmodel.expressions.leaves import literal as number_source
 
@@ -53,6 +55,11 @@ class PythonNames(dict[Node, str]):
         return self[node]
 
 
+def prepared(nodes: Sequence[Node]) -> list[Node]:
+    """As the compiler has them before it differentiates."""
+    return Normaliser()(selected_first(ex.expand(nodes)))
+
+
 def planned(nodes: Sequence[Node]) -> list[Node]:
     """The steps that the compiler would take, each of which has a NumPy form."""
     return [dense(step) for step in Planner()(Normaliser()(ex.expand(nodes)))]
@@ -69,7 +76,7 @@ def assignments(nodes: Sequence[Node], names: PythonNames) -> tuple[list[str], l
 
     def assign(step: Node) -> None:
         name = next(temporaries)
-        lines.append(f"{name} = {texts[step]}")
+        lines.append(f"{name} = {_folded(texts[step])}")
         texts[step] = name
 
     for step in order:
@@ -84,10 +91,19 @@ def assignments(nodes: Sequence[Node], names: PythonNames) -> tuple[list[str], l
             if not _is_simple(arg, texts[arg]) and (mentions[place] > 1 or (is_long and len(texts[arg]) > 25)):
                 assign(arg)
         operands = [f"({_operand(arg, step, texts[arg])})" for arg in step.args]
-        texts[step] = ast.unparse(ast.parse(ex.render(step.op.numpy, step, operands)))
-        if uses[step] > 1 and not _is_simple(step, texts[step]):
+        texts[step] = ast.unparse(ast.parse(ex.render(step.op.numpy, step, operands))).replace(" + -", " - ")
+        if (uses[step] > 1 and not _is_simple(step, texts[step])) or len(texts[step]) > _WIDTH - 20:
             assign(step)
     return lines, [texts[step] for step in steps], texts
+
+
+def _folded(text: str) -> str:
+    """A long call with one argument on each line."""
+    call = ast.parse(text, mode="eval").body
+    if len(text) < _WIDTH or not isinstance(call, ast.Call):
+        return text
+    arguments = "".join(f"    {ast.unparse(argument)},\n" for argument in [*call.args, *call.keywords])
+    return f"{ast.unparse(call.func)}(\n{arguments})"
 
 
 def _is_simple(step: Node, text: str) -> bool:
@@ -113,7 +129,9 @@ def literal(value: Any) -> str:
     """Source that gives a constant back exactly."""
     if hasattr(value, "tocoo"):
         entries = value.tocoo()
-        values, rows, columns = (textwrap.indent(literal(part), "    ") for part in (entries.data, entries.row, entries.col))
+        values, rows, columns = (
+            textwrap.indent(literal(part), "    ") for part in (entries.data, entries.row, entries.col)
+        )
         return f"scipy.sparse.csr_array((\n{values},\n    (\n{rows},\n{columns},\n)), shape={value.shape})"
     array = np.asarray(value)
     if not array.shape:
@@ -122,7 +140,11 @@ def literal(value: Any) -> str:
         return f"np.zeros({array.shape}, {'int' if array.dtype.kind == 'i' else 'float'})"
     entry = str if array.dtype.kind == "i" else number_source
     if array.ndim == 2 and array.shape[1] > 1:
-        return "np.array([\n" + "".join(_wrapped(f"[{', '.join(map(entry, row))}],") + "\n" for row in array.tolist()) + "])"
+        return (
+            "np.array([\n"
+            + "".join(_wrapped(f"[{', '.join(map(entry, row))}],") + "\n" for row in array.tolist())
+            + "])"
+        )
     listed = ", ".join(map(entry, array.ravel().tolist()))
     listed = listed if len(listed) < _LONGEST_EXPRESSION else f"\n{_wrapped(listed)},\n"
     return f"np.array([{listed}])" + (f".reshape({array.shape})" if array.ndim > 1 else "")

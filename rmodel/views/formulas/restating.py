@@ -31,7 +31,9 @@ class Restater:
         """Products are spelled out, and nothing is simplified."""
         formulation, sheet, spelled = self.formulation, self.sheet, self.notation.spellings
         sheet.begin("Model")
-        constants = {name: node for name, node in formulation.definitions.items() if node.op.name == "data" and node.name == name}
+        constants = {
+            name: node for name, node in formulation.definitions.items() if node.op.name == "data" and node.name == name
+        }
         for name, node in sorted({**formulation.parameters, **constants}.items(), key=lambda item: bool(item[1].shape)):
             sheet.declare(spelled[name], node)
         self.variables(formulation.variables)
@@ -46,7 +48,7 @@ class Restater:
         sheet.state(*lines)
 
     def reports(self) -> None:
-        names = Namespace(self.notation.spellings[variable.name] for variable in self.formulation.variables)
+        names = Namespace([self.notation.spellings[variable.name] for variable in self.formulation.variables])
         self.sheet.state(*(self._definition("report", names.spell(r.name), r.node) for r in self.formulation.reports))
 
     def variables(self, variables: Sequence[Variable]) -> None:
@@ -67,7 +69,9 @@ class Restater:
         names, lines = Namespace(), []
         for condition, label in zip(conditions, labels(conditions), strict=True):
             (text,), loop = self.members.texts([condition.node])
-            lines.append(Line("constraint", f"{names.spell(label)}: {text} {'==' if condition.is_equality else '<='} 0{loop}"))
+            lines.append(
+                Line("constraint", f"{names.spell(label)}: {text} {'==' if condition.is_equality else '<='} 0{loop}")
+            )
         return lines
 
     def rewritten(self, form: StandardForm) -> None:

@@ -14,8 +14,11 @@ from rmodel import expressions as ex
 from rmodel.errors import ShapeError
 from rmodel.expressions import Node
 from rmodel.expressions.node import apply
-from rmodel.views.formulas.notation import as_fraction
+from rmodel.views.formulas.notation import recognised
 
+Key = tuple[Any, ...]
+
+_OTHER = 3
 _HIGHEST_POWER = 64
 _MOST_OPERATIONS_SEARCHED = 60
 
@@ -46,29 +49,32 @@ def exact_number(value: complex) -> Any:
         return exact_number(value.real) + sympy.I * exact_number(value.imag)
     if not math.isfinite(value):
         return sympy.sympify(value)
-    if float(f"{value:.10g}") != value:
-        if ratio := as_fraction(value):
-            return sympy.Rational(ratio)
-        if ratio := as_fraction(value / math.pi):
-            return sympy.Rational(ratio) * sympy.pi
-    return sympy.Rational(Fraction(f"{value:.15g}"))
+    ratio, power = recognised(value) or (Fraction(repr(float(value))), 0)
+    return sympy.Rational(ratio) * sympy.pi**power
 
 
 class Scalars:
-    """To SymPy and back. What is not entrywise becomes a symbol, and symbols keep the order in which they came."""
+    """To SymPy and back. What is not entrywise becomes a symbol.
 
-    def __init__(self) -> None:
+    Symbols keep the order in which they came, unless `alphabetical` gives them keys.
+    """
+
+    def __init__(self, alphabetical: Callable[[Node], Key | None]) -> None:
+        self._alphabetical = alphabetical
         self._symbols: dict[Node, Any] = {}
         self._nodes: dict[Any, Node] = {}
-        self._ranks: dict[Any, int] = {}
+        self._keys: dict[Any, Key] = {}
 
     def symbol(self, node: Node) -> Any:
         if node.op.name == "number" and abs(node.value) < math.inf:
             return exact_number(node.value)
         if node not in self._symbols:
             symbol = self._symbols[node] = sympy.Symbol(f"s{len(self._symbols):06}")
-            self._nodes[symbol], self._ranks[symbol] = node, len(self._ranks)
+            self._nodes[symbol], self._keys[symbol] = node, self._alphabetical(node) or (_OTHER, "", (len(self._keys),))
         return self._symbols[node]
+
+    def knows(self, node: Node) -> bool:
+        return node in self._symbols
 
     def applied(self, node: Node, args: Sequence[Any]) -> Any | None:
         """An entrywise operation on SymPy's expressions, if SymPy has it."""
@@ -80,7 +86,7 @@ class Scalars:
 
     def split(self, expression: Any) -> tuple[Any, Any]:
         """A scalar factor, and the rest."""
-        expression = sympy.factor_terms(expression, clear=False) if expression.is_Add else expression
+        expression = _common_factors_out(expression) if expression.is_Add else expression
         scalars, arrays = [], []
         for factor in sympy.Mul.make_args(expression):
             if self.size(factor) == 1:
@@ -100,10 +106,10 @@ class Scalars:
         """Equal expressions, one of which may be shorter."""
         yield expression
         if sympy.count_ops(expression) <= _MOST_OPERATIONS_SEARCHED:
-            yield sympy.factor_terms(expression)
+            yield _common_factors_out(expression)
             if sum(abs(power.exp) for power in expression.atoms(sympy.Pow) if power.exp.is_number) <= 16:
-                yield (expanded := sympy.expand(expression, power_exp=False, log=False))
-                yield sympy.factor_terms(expanded)
+                yield (expanded := _numerators_expanded(expression))
+                yield _common_factors_out(expanded)
                 if expression.is_rational_function() and len(expression.free_symbols) <= 5:
                     yield sympy.factor(expression)
                 elif expression.has(sympy.sin, sympy.cos) and sympy.count_ops(expression) <= 12:
@@ -130,12 +136,22 @@ class Scalars:
     def size(self, expression: Any) -> int:
         return max((self._nodes[symbol].size for symbol in expression.free_symbols), default=1)
 
-    def _rank(self, expression: Any) -> list[int]:
-        return sorted(self._ranks[symbol] for symbol in expression.free_symbols)
+    def _rank(self, expression: Any) -> list[Key]:
+        return sorted(self._keys[symbol] for symbol in expression.free_symbols)
 
     def _in_order(self, total: Any) -> list[Any]:
-        """As they first came, with high powers first and constants last."""
-        return sorted(total.args, key=lambda t: (not t.free_symbols, self._rank(t)[::-1], -_degree(t), str(t.as_coeff_Mul()[1])))
+        """Constants come last."""
+        is_polynomial = all(key[0] != _OTHER for key in self._rank(total))
+
+        def order(term: Any) -> tuple[Any, ...]:
+            keys = self._rank(term)
+            if is_polynomial:
+                place: Any = -_degree(term), [key for key in keys if key[0]], keys
+            else:
+                place = sorted((symbol.name for symbol in term.free_symbols), reverse=True), -_degree(term)
+            return not keys, place, sympy.default_sort_key(term.as_coeff_Mul()[1])
+
+        return sorted(total.args, key=order)
 
     def _sum(self, expression: Any) -> Node:
         terms = self._in_order(expression)
@@ -143,18 +159,27 @@ class Scalars:
             terms.reverse()
         total = self.node(terms[0])
         for term in terms[1:]:
-            total = _entrywise("subtract", total, self.node(-term)) if _is_negative(term) else _entrywise("add", total, self.node(term))
+            total = (
+                _entrywise("subtract", total, self.node(-term))
+                if _is_negative(term)
+                else _entrywise("add", total, self.node(term))
+            )
         return total
 
     def _product(self, expression: Any) -> Node:
         coefficient, rest = expression.as_coeff_Mul()
         if not coefficient.is_Rational:
             raise Unwritable
-        factors = sorted(sympy.Mul.make_args(rest) if rest != 1 else (), key=lambda f: (bool(f.free_symbols), f.is_Add, self._rank(f)))
+        factors = sorted(
+            sympy.Mul.make_args(rest) if rest != 1 else (),
+            key=lambda f: (bool(f.free_symbols), f.is_Add, f.is_Function, self._rank(f)),
+        )
         above = [self.node(factor) for factor in factors if not _is_reciprocal(factor)]
         below = [self.node(factor.base**-factor.exp) for factor in factors if _is_reciprocal(factor)]
         numerator, denominator = coefficient.p, coefficient.q
-        if max(abs(numerator), denominator) > 10**6 or (10**15 % denominator == 0 and (denominator % 5 == 0 or not factors)):
+        if max(abs(numerator), denominator) > 10**6 or (
+            10**15 % denominator == 0 and (denominator % 5 == 0 or not factors)
+        ):
             numerator, denominator = float(coefficient), 1
         scalars = [ex.number(numerator), *(node for node in above if not node.shape)]
         arrays = [node for node in above if node.shape]
@@ -163,6 +188,18 @@ class Scalars:
             if divisors and (divisor := _times(*divisors)) is not ex.number(1):
                 total = _entrywise("divide", total, divisor)
         return total
+
+
+def _common_factors_out(expression: Any) -> Any:
+    """Not a tenth, which would turn `a + 0.1*b` into `0.1*(10*a + b)`."""
+    sizes = {abs(term.as_coeff_Mul()[0]) for term in sympy.Add.make_args(expression)}
+    has_decimals = len(sizes) > 1 and any(size.is_Rational and size.q % 5 == 0 for size in sizes)
+    return expression if has_decimals else sympy.factor_terms(expression)
+
+
+def _numerators_expanded(expression: Any) -> Any:
+    kept = {part: sympy.Dummy() for part in expression.atoms(sympy.Pow, sympy.Function) if not part.is_polynomial()}
+    return sympy.expand(expression.xreplace(kept)).xreplace({dummy: part for part, dummy in kept.items()})
 
 
 def _degree(term: Any) -> float:

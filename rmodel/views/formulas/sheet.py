@@ -17,7 +17,7 @@ _MOST_ENTRIES_SHOWN = 16
 class Line:
     kind: Literal["prose", "statement", "constraint", "formula"]
     text: str
-    """Of a formula, `name = ...`. A formula after `let`, and a constraint after `subject to`, is a statement."""
+    """A formula is a statement after `let`, and a constraint after `subject to`. Prose has its names in backticks."""
 
 
 @dataclass(frozen=True)
@@ -77,4 +77,6 @@ class Sheet:
                 continue
             self.formulas[name] = abbreviations[name]
             definition = f"{name} = {abbreviations[name]}"
-            self.sections[-1].lines.append(Line("statement", f"let {definition}") if in_model else Line("formula", definition))
+            self.sections[-1].lines.append(
+                Line("statement", f"let {definition}") if in_model else Line("formula", definition)
+            )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from rmodel import expressions as ex
 from rmodel.arrays import Shape
 from rmodel.expressions import Node
@@ -26,6 +28,11 @@ def regrouped(stack: Node, shape: Shape, depth: int = _DEEPEST) -> Node | None:
         return None
     if stack.op.name == "view":
         return ex.view(stack.args[0], shape) if stack.args[0].batch == shape[0] else None
+    if stack.op.name == "pad" and len(stack.args) == 1 and stack.args[0].size == stack.columns:
+        rows, columns = stack.params[1]
+        if len(rows) == 1 and columns == range(stack.columns):
+            numbers = ex.data(np.arange(1, shape[0] + 1).reshape(-1, 1, 1))
+            return ex.multiply(ex.compare(numbers, "==", ex.number(rows[0] + 1)), ex.view(stack.args[0], shape[1:]))
     if not stack.op.entrywise:
         return None
     parts = []

@@ -30,7 +30,7 @@ class SymbolicModel:
 
     variables: dict[str, Any]
     parameters: dict[sympy.Symbol, Any]
-    """The value of each scalar parameter. Arrays of data are written in as numbers."""
+    """The value of each scalar parameter. Arrays of data are written in as floating-point numbers."""
     objective: sympy.Expr
     """To be minimized: the negative of what the model maximizes."""
     equalities: dict[str, Any]
@@ -66,7 +66,9 @@ _REDUCTIONS: dict[str, Callable[..., Any]] = {
     "logsumexp": lambda *entries: sympy.log(sympy.Add(*map(sympy.exp, entries))),
 }
 _OF_MATRICES: dict[str, Callable[..., Any]] = {
-    "matmul": lambda a, b: sympy.Matrix(a.rows, b.cols, lambda i, j: sympy.Add(*(a[i, k] * b[k, j] for k in range(a.cols)))),
+    "matmul": lambda a, b: sympy.Matrix(
+        a.rows, b.cols, lambda i, j: sympy.Add(*(a[i, k] * b[k, j] for k in range(a.cols)))
+    ),
     "dot": lambda a, b: sympy.Add(*(sympy.conjugate(x) * y for x, y in zip(a, b, strict=True))),
     "det": lambda a: a.det(method="berkowitz"),
     "logdet": lambda a: sympy.log(a.det(method="berkowitz")),
@@ -78,7 +80,11 @@ _SEGMENTS = {"segment_sum": sympy.Add, "segment_max": _ENTRYWISE["maximum"], "se
 
 def symbolic_model(formulation: Formulation) -> SymbolicModel:
     form = StandardForm.of(formulation)
-    scalars = {node: ex.variable(name, (), node.is_complex) for name, node in formulation.parameters.items() if node.name and not node.shape}
+    scalars = {
+        node: ex.variable(name, (), node.is_complex)
+        for name, node in formulation.parameters.items()
+        if node.name and not node.shape
+    }
     steps = planned(_with_numbers(ex.substitute(form.roots, scalars)))
     order = ex.walk(steps)
     if sum(step.size * (step.args[0].columns if step.op.name == "matmul" else 1) for step in order) > _MOST_TERMS:
@@ -125,12 +131,25 @@ def _step(step: Node, args: list[Any]) -> Any:
 
 
 def _numeric(value: Any, node: Node) -> Any:
-    return value.astype(complex if node.is_complex else float)[()] if getattr(value, "dtype", None) == object else value
+    return (
+        value.astype(complex if node.is_complex else float)[()]
+        if isinstance(value, np.ndarray) and value.dtype.hasobject
+        else value
+    )
 
 
 def _objects(value: Any) -> Any:
     array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
-    return array if array.dtype == object else np.asarray(np.frompyfunc(exact_number, 1, 1)(array), dtype=object)
+    return (
+        array
+        if array.dtype == object
+        else np.asarray(np.frompyfunc(_entry if array.ndim else exact_number, 1, 1)(array), dtype=object)
+    )
+
+
+def _entry(value: complex) -> Any:
+    """Measured data stays in floating point."""
+    return sympy.Integer(int(value.real)) if abs(value) < 1e15 and value == round(value.real) else sympy.sympify(value)
 
 
 def _applied(step: Node, args: list[Any]) -> Any:
@@ -143,15 +162,22 @@ def _applied(step: Node, args: list[Any]) -> Any:
         return _along(sympy.Add, args[0], 0)
     if step.op.selects or name in ("concatenate", "trace", "diagonal_matrix"):
         return run_step(step, args)
-    stacks = [np.broadcast_to(a.reshape(-1, n.rows, n.columns), (len(members), n.rows, n.columns)) for a, n in zip(args, step.args, strict=True)]
+    stacks = [
+        np.broadcast_to(a.reshape(-1, n.rows, n.columns), (len(members), n.rows, n.columns))
+        for a, n in zip(args, step.args, strict=True)
+    ]
     if name in _REDUCTIONS:
         axis = step.params[0] if step.params else None
-        return _along(_REDUCTIONS[name], stacks[0].reshape(len(members), -1) if axis is None else stacks[0], 1 + (axis or 0))
+        return _along(
+            _REDUCTIONS[name], stacks[0].reshape(len(members), -1) if axis is None else stacks[0], 1 + (axis or 0)
+        )
     if name not in _OF_MATRICES or (name not in ("matmul", "dot") and step.args[0].rows > _LARGEST_INVERSE):
         what = "a Python function" if "call" in name else step.params[0] if name == "spectrum" else name
-        raise ModelError(f"{what} of this variable has no entry-by-entry form for SymPy", "See its formulas with explain.")
+        raise ModelError(
+            f"{what} of this variable has no entry-by-entry form for SymPy", "See its formulas with explain."
+        )
     results = [_OF_MATRICES[name](*(sympy.Matrix(stack[k]) for stack in stacks)) for k in members]
-    return [np.array(result, dtype=object) for result in results]
+    return np.stack([np.array(result, dtype=object) for result in results])
 
 
 def _along(function: Callable[..., Any], array: Any, axis: int) -> Any:

@@ -17,6 +17,7 @@ from rmodel.expressions.algebra.forms import is_hermitian
 from rmodel.expressions.leaves import is_zero
 from rmodel.views.formulas.notation import Notation, stand_in
 from rmodel.views.formulas.polishing import MATRIX_ALGEBRA, Polisher
+from rmodel.views.formulas.rearranging import multiplied_out, transposes_inward
 
 COMPARED = ("equal", "max", "min", "norm_inf")
 """The largest entry is found by comparing, so what is under these must round as it was written."""
@@ -24,7 +25,7 @@ COMPARED = ("equal", "max", "min", "norm_inf")
 _KEEPS_SYMMETRY = ("inv", "sqrtm", "logm", "expm", "matrix_power")
 # A part gets a name when it is this deep, or when it is used twice and has this many nodes and characters.
 _DEEPEST, _SHARED_NODES, _SHARED_CHARACTERS = 30, 16, 45
-_MOST_NODES_POLISHED = 1500
+_MOST_NODES_REARRANGED, _MOST_NODES_POLISHED = 150, 1500
 _MOST_SEARCHES = 400
 
 
@@ -86,6 +87,11 @@ class Tidier:
         meanings = {part: self._meanings[part] for part in ex.walk([outline]) if part in self._meanings}
         return ex.substitute([outline], meanings)[0]
 
+    def length(self, outline: Node) -> int:
+        """Brackets are free, so that `2*(A - B)` beats `2*A - 2*B`."""
+        text = self.notation.text(self.revealed(outline))
+        return len(text) - 2 * text.count("(")
+
     def may_search(self) -> bool:
         """SymPy is slow, so a very large model gets its best efforts only at first."""
         self._searches += 1
@@ -100,8 +106,15 @@ class Tidier:
     def _written(self, outline: Node) -> Node:
         if not outline.args:
             return outline
-        (collected,) = ex.simplify([outline])
-        return Polisher(self).polished(collected) if len(ex.walk([collected])) <= _MOST_NODES_POLISHED else collected
+        parts = ex.walk([outline])
+        if len(parts) > _MOST_NODES_POLISHED:
+            return ex.simplify([outline])[0]
+        forms = [outline]
+        if len(parts) <= _MOST_NODES_REARRANGED and any(part.op.name in MATRIX_ALGEBRA for part in parts):
+            forms += [inward := transposes_inward(outline), multiplied_out(inward)]
+        collected = dict.fromkeys(ex.simplify([form])[0] for form in dict.fromkeys(forms))
+        polished = [Polisher(self).polished(form) for form in collected]
+        return min(polished, key=self.length) if len(polished) > 1 else polished[0]
 
     def _hidden(self, node: Node, is_symmetric: bool = False) -> Node:
         meaning = self.revealed(node)
@@ -152,7 +165,7 @@ class Tidier:
         elif op.name == "sum" and not node.shape and not node.is_complex and _is_entrywise_product(first):
             plain = self._hidden(ex.dot(*first.args))
         else:
-            plain = self._hidden(ex.rebuild(node, args))
+            plain = self._hidden(ex.rebuild(node, args), op.name == "diagonal_matrix" and not node.is_complex)
         return ex.multiply(ex.number(weight), plain)
 
     def _applied(self, function: str, matrix: Node) -> Node:

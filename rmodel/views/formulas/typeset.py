@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from html import escape
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -44,13 +44,15 @@ def model_html(model: Model, formulation: Formulation | None = None) -> str:
 
 def html_table(rows: Iterable[Row]) -> str:
     cells = [
-        _CELL.format("right", word) + _CELL.format("left", _mathml(formula)) + _CELL.format("left", label and escape(f"({label})"))
+        _CELL.format("right", word)
+        + _CELL.format("left", mathml(formula))
+        + _CELL.format("left", label and escape(f"({label})"))
         for word, formula, label in rows
     ]
     return '<table class="rmodel-model">' + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
 
 
-def _mathml(latex: str) -> str:
+def mathml(latex: str) -> str:
     from latex2mathml.converter import convert
 
     markup = convert(rf"\displaystyle {sized_brackets(latex, keep_tall=True)}")
@@ -79,7 +81,7 @@ def _model_rows(model: Model, formulation: Formulation | None) -> list[Row]:
     """The objective, the variables, the constraints and the definitions, in the order of a paper."""
     source = model._source or _restated(formulation or model.formulation())
     has_complex_data = formulation is not None and any(node.is_complex for node in formulation.parameters.values())
-    latex = Typesetter(has_complex_data or _mentions_complex(source))
+    latex = Typesetter(has_complex_data or _mentions_complex(source), is_brief=True)
     has_goal = any(isinstance(statement, s.Objective) for statement in source.statements)
     words = {s.Objective: "", s.Var: "over" if has_goal else "find", s.Constraint: "subject to", s.Let: "where"}
     statements = [(word, st) for kind, word in words.items() for st in source.statements if isinstance(st, kind)]
@@ -105,7 +107,7 @@ def _mentions_complex(source: s.Source) -> bool:
     return is_complex or not source.names.isdisjoint({"im", "real", "imag", "conj"})
 
 
-def statement_row(statement: s.Statement, latex: Typesetter) -> Row:
+def statement_row(statement: s.Statement, latex: Typesetter, complex_data: Container[str] = ()) -> Row:
     name, body = latex.name(statement.name) if statement.name else "", statement.body
     if isinstance(statement, s.Var):
         if last := s.count_from_one(statement.members):
@@ -113,11 +115,15 @@ def statement_row(statement: s.Statement, latex: Typesetter) -> Row:
         return Row("", rf"{name} \in {_space(statement.manifold.name, statement.manifold.arguments, latex)}")
     if body is None:
         assert isinstance(statement, s.Param)
-        return Row("", rf"{name} \in {_space('C' if latex.is_complex else 'R', statement.sizes or [], latex)}")
+        return Row(
+            "", rf"{name} \in {_space('C' if statement.name in complex_data else 'R', statement.sizes or [], latex)}"
+        )
     if isinstance(statement, s.Objective):
         return Row(statement.name, latex(body))
     if isinstance(statement, s.Constraint):
-        return Row("", latex(body) + (rf", \quad {latex.loops(statement.loops)}" if statement.loops else ""), statement.name)
+        return Row(
+            "", latex(body) + (rf", \quad {latex.loops(statement.loops)}" if statement.loops else ""), statement.name
+        )
     if isinstance(body, s.Family) and body.index:
         name = latex.member(statement.name, latex(body.index))
     return Row("", f"{name} = {latex(body)}")

@@ -1,0 +1,181 @@
+"""Checks of an explanation against finite differences of the model, and against the manifolds' own geometry."""
+
+import re
+
+import numpy as np
+
+import rmodel as rm
+from rmodel import expressions as ex
+from rmodel.compiler import compile_model
+from rmodel.compiler.standard import StandardForm
+
+
+def assert_close(found, expected, tolerance=1e-9, scale=0.0):
+    found, expected = np.ravel(found), np.ravel(expected)
+    assert np.isfinite(expected).all()
+    assert np.abs(found - expected).max() <= tolerance * (1 + scale + np.abs(expected).max()), (found, expected)
+
+
+def flat(array, manifold):
+    return np.array(array, dtype=complex if manifold.is_complex else float, order="C").ravel().view(float)
+
+
+def inner(first, second):
+    return sum(np.vdot(a, b).real for a, b in zip(first, second, strict=True))
+
+
+class Site:
+    """A random point of a model's manifolds, with directions and multipliers."""
+
+    def __init__(self, formulation, seed=0):
+        self.rng = np.random.default_rng(seed)
+        self.formulation, self.form = formulation, StandardForm.of(formulation)
+        self.nodes = [variable.node for variable in formulation.variables]
+        final = compile_model(formulation).standard_form.variables
+        self.manifolds = [variable.manifold for variable in final[: len(self.nodes)]]
+        for _ in range(200):
+            self.points = [manifold.random(self.rng) for manifold in self.manifolds]
+            self.x = self.shaped([point.value for point in self.points])
+            if all(np.isfinite(value).all() for value in self.values(self.x)):
+                break
+        self.u, self.w = ([self.sample(node) for node in self.nodes] for _ in range(2))
+        self.steps = [point.project(self.rng.standard_normal(point.value.size)) for point in self.points]
+        self.tangents = self.shaped([point.embed(step) for point, step in zip(self.points, self.steps, strict=True)])
+        self.multipliers = [self.sample(condition.node) for condition in self.form.constraints]
+
+    def shaped(self, vectors):
+        return [m.unflatten(v).reshape(n.shape) for m, v, n in zip(self.manifolds, vectors, self.nodes, strict=True)]
+
+    def sample(self, node):
+        real, imaginary = self.rng.standard_normal((2, *node.shape))
+        return real + 1j * imaginary if node.is_complex else real
+
+    def values(self, x):
+        return ex.evaluate(self.form.roots, dict(zip(self.nodes, x, strict=True)))
+
+    def moved(self, along_u, along_w, weights):
+        x = [x + along_u * u + along_w * w for x, u, w in zip(self.x, self.u, self.w, strict=True)]
+        return inner(weights, self.values(x))
+
+    def check_euclidean(self, gradients, products, with_constraints):
+        """`products` are along u."""
+        weights = [1.0, *(multiplier * with_constraints for multiplier in self.multipliers)]
+        size = sum(np.abs(weight * value).sum() for weight, value in zip(weights, self.values(self.x), strict=True))
+
+        def slope(h):
+            return (self.moved(0, h, weights) - self.moved(0, -h, weights)) / (2 * h)
+
+        def bend(h):
+            return sum(a * b * self.moved(a * h, b * h, weights) for a in (1, -1) for b in (1, -1)) / (4 * h * h)
+
+        for found, difference in ((inner(gradients, self.w), slope), (inner(products, self.w), bend)):
+            # No one step suits every model: a short one meets rounding, and a long one a kink or an edge.
+            errors = (abs(found - difference(h)) for h in (1e-4, 1e-3, 1e-5, 1e-6, 1e-7))
+            assert any(error <= 1e-5 * abs(found) + 1e-9 * (1 + size) for error in errors), (found, difference(1e-4))
+
+    def check_riemannian(self, place, gradient, product, converted, bent):
+        """The products are along the tangents."""
+        point, manifold = self.points[place], self.manifolds[place]
+        gradient = flat(gradient, manifold)
+        assert_close(flat(converted, manifold), point.embed(point.gradient(gradient)), 1e-8, np.abs(gradient).max())
+        if bent is not None:
+            hessian = point.hessian(gradient, lambda _: flat(product, manifold))
+            assert_close(flat(bent, manifold), point.embed(hessian(self.steps[place])), 1e-8, np.abs(gradient).max())
+
+
+def sections_of(text):
+    blocks = [block.split("\n") for block in text.strip().split("\n\n")]
+    return {title: [line.strip() for line in lines if not line.strip().startswith("#")] for title, *lines in blocks}
+
+
+def declared(lines):
+    return [match[1] for line in lines if (match := re.fullmatch(r"param (\w+)(\(.*\))?", line))]
+
+
+def check_formulas(model, data=None, seed=0):
+    """Read the printed text back as one model, and evaluate what it defines."""
+    explanation, site = model.explain(data), Site(model.formulation(data), seed)
+    sections = sections_of(str(explanation))
+    later = [line for title in list(sections)[1:-2] for line in sections[title] if not re.match(r"\w+: ", line)]
+    later = [line if line.startswith("param ") else f"let {line}" for line in later]
+    text = "\n".join([*sections["Model"], *later])
+
+    def unknowns(title):
+        return [name for name in declared(sections.get(title, [])) if name not in explanation.data]
+
+    given = {name: value for name, value in explanation.data.items() if name in declared(text.split("\n"))}
+    for name, condition, value in zip(unknowns("Lagrangian"), site.form.constraints, site.multipliers, strict=True):
+        given[name] = _laid_out(value, condition, site.formulation, re.search(rf"param {name}(.*)", text)[1])
+    low_rank = [(x, m) for x, m in zip(site.x, site.manifolds, strict=True) if isinstance(m, rm.FixedRank)]
+    bases = [basis[..., : m.rank] for x, m in low_rank for basis in (np.linalg.svd(x)[0], np.linalg.svd(x)[2].mT)]
+    given |= dict(zip(unknowns("Riemannian gradient and Hessian product"), bases, strict=True))
+
+    def read(directions):
+        moves = dict(zip(unknowns("Euclidean Hessian product"), map(_plain, directions), strict=True))
+        again = rm.parse(text).formulation(given | moves)
+        at = {variable.node: x for variable, x in zip(again.variables, site.x, strict=True)}
+        values = dict(zip(again.definitions, ex.evaluate(list(again.definitions.values()), at), strict=True))
+        stems = ("egrad", "ehess", "rgrad", "rhess", "lgrad", "lhess")
+        found = {stem: [values.get(f"{stem}_{variable.name}") for variable in again.variables] for stem in stems}
+        return found, values, ex.evaluate(StandardForm.of(again).roots, at)
+
+    found, values, restated = read(site.u)
+    for value, expected in zip(restated, site.values(site.x), strict=True):
+        assert_close(value, expected)
+    site.check_euclidean(found["egrad"], found["ehess"], False)
+    if site.multipliers:
+        assert_close(values["lagrangian"], inner([1, *site.multipliers], site.values(site.x)))
+        site.check_euclidean(found["lgrad"], found["lhess"], True)
+    found, _, _ = read(site.tangents)
+    for place in range(len(site.nodes)):
+        site.check_riemannian(place, *(found[stem][place] for stem in ("egrad", "ehess", "rgrad", "rhess")))
+    return explanation
+
+
+def _plain(value):
+    return value.ravel() if value.shape[1:] == (1, 1) else value
+
+
+def _laid_out(multiplier, condition, formulation, sizes):
+    """A multiplier that is declared as a matrix, for a loop with two indices."""
+    if not (condition.node.is_scalar and "," in sizes):
+        return _plain(multiplier)
+    indices = next(constraint.indices for constraint in formulation.constraints if constraint.name == condition.name)
+    i, j = (values.astype(int) - 1 for values in indices.values())
+    matrix = np.zeros((i.max() + 1, j.max() + 1), multiplier.dtype)
+    matrix[i, j] = multiplier.ravel()
+    return matrix
+
+
+def check_code(model, data=None, seed=0):
+    source, site = model.explain(data).code(), Site(model.formulation(data), seed)
+    assert not re.search(r"import rmodel|from rmodel", source)
+    exec(source, module := {})
+    shapes = [variable.manifold.shape for variable in site.formulation.variables]
+    sizes = {constraint.name: constraint.shape for constraint in site.formulation.constraints}
+
+    def public(arrays):
+        return [np.reshape(array, shape) for array, shape in zip(arrays, shapes, strict=True)]
+
+    def call(name, *arguments):
+        if name not in module:
+            return [None] * len(shapes)
+        results = module[name](*public(site.x), *arguments)
+        results = results if len(shapes) > 1 else [results]
+        assert [np.shape(result) for result in results] == shapes
+        return results
+
+    objective, *residuals = site.values(site.x)
+    assert_close(module["objective"](*public(site.x)), objective)
+    gradients = call("euclidean_gradient")
+    site.check_euclidean(gradients, call("euclidean_hessian", *public(site.u)), False)
+    if residuals:
+        for value, expected in zip(module["constraints"](*public(site.x)).values(), residuals, strict=True):
+            assert_close(value, expected)
+        weights = [np.reshape(m, sizes[c.name]) for m, c in zip(site.multipliers, site.form.constraints, strict=True)]
+        products = call("lagrangian_hessian", *weights, *public(site.u))
+        site.check_euclidean(call("lagrangian_gradient", *weights), products, True)
+    products, bent = (call(name, *public(site.tangents)) for name in ("euclidean_hessian", "riemannian_hessian"))
+    for place, converted in enumerate(call("riemannian_gradient")):
+        site.check_riemannian(place, gradients[place], products[place], converted, bent[place])
+    return source
