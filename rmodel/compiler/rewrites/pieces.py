@@ -25,7 +25,7 @@ class Piece:
 
     def residual(self, node: Node, weight: float = 1.0) -> tuple[Node, Array]:
         """`weight*sign*node - bound`, and the entry of the first bound that each row has."""
-        shape = broadcast_shape(node.shape, self.bound.shape)
+        shape = broadcast_shape(node.shape, self.bound.shape, np.shape(self.entries))
         scaled = ex.multiply(ex.number(weight), node if self.sign > 0 else ex.negative(node))
         if shape not in (scaled.shape, self.bound.shape):
             scaled = ex.broadcast(scaled, shape)
