@@ -36,7 +36,7 @@ def bind(source: s.Source, data: Mapping[str, Any] | None = None, optional: Coll
     """Give the model its data, and infer its sizes. A name that it does not use is an error, unless `optional`."""
     values = {plain_name(name): value for name, value in (data or {}).items()}
     optional = {plain_name(name) for name in optional}
-    with _stack_room(), np.errstate(all="ignore"):
+    with stack_room(), np.errstate(all="ignore"):
         model = resolve(Declarations(source, values, optional), FUNCTION_NAMES, optional)
         binder = _Binder(source, model, values)
         try:
@@ -54,7 +54,7 @@ def bind(source: s.Source, data: Mapping[str, Any] | None = None, optional: Coll
 def parse_constant(text: str, file: str = "<value>") -> Any:
     """The number or array that an expression such as `pi/2` or `[1 2; 3 4]` stands for. A vector is 1-D."""
     source = parse_expression(text, file)
-    with _stack_room(), np.errstate(all="ignore"):
+    with stack_room(), np.errstate(all="ignore"):
         model = resolve(Declarations(source, (), ()), FUNCTION_NAMES - {"load"}, ())
         binder = _Binder(source, model, {})
         binder.declare_all()
@@ -66,7 +66,7 @@ def parse_constant(text: str, file: str = "<value>") -> Any:
 
 
 @contextmanager
-def _stack_room() -> Iterator[None]:
+def stack_room() -> Iterator[None]:
     limit = sys.getrecursionlimit()
     sys.setrecursionlimit(limit + _FRAMES_PER_LEVEL * DEEPEST)
     try:

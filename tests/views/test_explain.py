@@ -86,6 +86,7 @@ def test_k_means_keeps_its_names():
         "Q[1] == I; norm(t[i] - t[j]) >= 1 for i in 1:4, j in i+1:4",
         "var f, dx, x, t1, np, e in R; param pi = 3; minimize f*dx*x*t1*np*e*pi; s.t. 0 <= f <= x^2",
         "var x in R(3); s.t. x'x <= 1",
+        "var x in R(3); var t in R; minimize t; s.t. max(x, t) <= 1",
     ],
 )
 def test_loops_functions_and_awkward_names(text):

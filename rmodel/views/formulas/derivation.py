@@ -27,11 +27,11 @@ _MOST_TABLE_ENTRIES = 10**6
 _KINKS = {"abs", "max", "min", "maximum", "minimum", "norm_1", "norm_inf"}
 _SYMBOLS = {
     "egrad": r"\nabla_{{{0}}} f",
-    "ehess": r"\mathrm{{D}}\nabla_{{{0}}} f[{1}]",
+    "ehess": r"\nabla^2_{{{0}}} f[{1}]",
     "rgrad": r"\operatorname{{grad}}_{{{0}}} f",
     "rhess": r"\operatorname{{Hess}}_{{{0}}} f[{1}]",
     "lgrad": r"\nabla_{{{0}}} \mathcal{{L}}",
-    "lhess": r"\mathrm{{D}}\nabla_{{{0}}} \mathcal{{L}}[{1}]",
+    "lhess": r"\nabla^2_{{{0}}} \mathcal{{L}}[{1}]",
 }
 
 

@@ -12,6 +12,7 @@ from typing import Any
 from rmodel import expressions as ex
 from rmodel.language import parse_text
 from rmodel.language import syntax as s
+from rmodel.language.binding import stack_room
 from rmodel.views.formulas.derivation import Derivation
 from rmodel.views.formulas.latex import Typesetter, name_latex
 from rmodel.views.formulas.sheet import Section
@@ -41,6 +42,7 @@ _ESCAPES = {c: f"\\{c}" for c in "#$%&{}"} | {
 }
 
 
+@stack_room()
 def latex_document(derivation: Derivation, title: str) -> str:
     latex = _typesetter(derivation)
     lines = [_PREAMBLE, *([rf"{{\LARGE {_text(title)}}}"] if title else [])]
@@ -55,6 +57,7 @@ def latex_document(derivation: Derivation, title: str) -> str:
     return "\n".join([*lines, r"\end{document}", ""])
 
 
+@stack_room()
 def html_page(derivation: Derivation) -> str:
     latex, blocks = _typesetter(derivation), []
     for section in derivation.sheet.sections:

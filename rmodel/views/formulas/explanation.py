@@ -12,6 +12,7 @@ from rmodel.api.pipeline import compile_formulation, memory_guard
 from rmodel.api.settings import Settings
 from rmodel.formulation import Formulation
 from rmodel.language import Source
+from rmodel.language.binding import stack_room
 
 if TYPE_CHECKING:
     from rmodel.views.formulas.derivation import Derivation
@@ -30,7 +31,7 @@ class Explanation:
     def _derivation(self) -> Derivation:
         from rmodel.views.formulas.derivation import Derivation
 
-        with memory_guard():
+        with memory_guard(), stack_room():
             return Derivation(self._compiled, self._source, self._settings.options)
 
     @property

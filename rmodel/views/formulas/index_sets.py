@@ -147,9 +147,7 @@ def _affine(values: Array, indices: Sequence[tuple[Node, Array]]) -> Node | None
     if not indices:
         return None
     table = np.column_stack([column - column[0] for _, column in indices]).astype(float)
-    weights: Array = (
-        np.round(np.linalg.lstsq(table, values - values[0])[0]) if len(values) > 1 else np.eye(len(indices))[0]
-    )
+    weights = np.linalg.lstsq(table, values - values[0])[0].round() if len(values) > 1 else np.eye(len(indices))[0]
     offset = values[0] - sum(weight * column[0] for weight, (_, column) in zip(weights, indices, strict=True))
     if offset % 1 or (table @ weights != values - values[0]).any():
         return None

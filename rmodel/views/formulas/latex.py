@@ -86,6 +86,10 @@ def _width(latex: str) -> int:
     return len(re.sub(r"\\[A-Za-z]+|[{}_^ ]", "", latex))
 
 
+def _on_one_line(matrix: re.Match[str]) -> str:
+    return "[" + re.sub(r" (\\\\|&) ", ", ", matrix[1]).replace(r"\vdots", r"\dots") + "]"
+
+
 def _ends(items: Any) -> list[Any]:
     """None stands for the middle of a long list."""
     return list(items) if len(items) <= _MOST_ROWS_SHOWN else [items[0], items[1], None, items[-1]]
@@ -110,7 +114,7 @@ class Typesetter:
             s.Name: lambda name: self.name(name.name),
             s.End: lambda _: r"\mathrm{end}",
             s.Whole: lambda _: ":",
-            s.Group: lambda group: brackets(self.bare(group)),
+            s.Group: self._bracketed,
             s.Negative: lambda negative: f"-{self(negative.operand)}",
             s.Not: lambda negation: rf"\neg {brackets(self.bare(negation.operand))}",
             s.Keyword: lambda keyword: f"{name_latex(keyword.name)} = {self(keyword.operand)}",
@@ -149,6 +153,11 @@ class Typesetter:
             return rf"{names} = {self(over.operands[0])}, \dots, {self(over.operands[1])}"
         return rf"{brackets(names) if len(loop.names) > 1 else names} \in {self(over)}" if names else self(over)
 
+    def _bracketed(self, element: s.Element) -> str:
+        """A comparison that counts as 1 or 0 gets Iverson's brackets."""
+        inner = s.ungrouped(element)
+        return rf"\left[{self(inner)}\right]" if isinstance(inner, s.Compare) else brackets(self(inner))
+
     def _literal(self, literal: s.Number) -> str:
         if not isinstance(literal.value, np.ndarray):
             return _number(literal.value)
@@ -177,7 +186,7 @@ class Typesetter:
         if isinstance(element, s.Call) and element.arguments and isinstance(element.arguments[0], s.Generator):
             return brackets(latex)
         is_free = isinstance(element, s.Group) or script not in latex or latex.endswith(r"\right)")
-        return latex if is_free else f"{{{latex}}}"
+        return latex if is_free else f"{{{latex}}}" if isinstance(element, s.Name) else brackets(latex)
 
     def _transpose(self, transpose: s.Transpose) -> str:
         operation = ex.OPERATIONS["adjoint" if transpose.conjugate and self.is_complex else "transpose"]
@@ -188,7 +197,7 @@ class Typesetter:
         return f"{self._base(power.operand, '^')}^{{{entrywise}{self.bare(power.exponent)}}}"
 
     def _index(self, index: s.Index) -> str:
-        whole, subscripts = index.operand, ", ".join(map(self.bare, index.indices))
+        whole, subscripts = index.operand, ", ".join(map(self._subscript, index.indices))
         match index:
             case s.Index(operand=s.Call(name="eye"), indices=[s.Whole(), s.Name() | s.Index() | s.Sum() as column]):
                 return rf"\mathbf{{e}}_{{{self(column)}}}"
@@ -197,6 +206,10 @@ class Typesetter:
             if isinstance(whole, s.Name)
             else f"{self._base(whole, '_')}_{{{subscripts}}}"
         )
+
+    def _subscript(self, element: s.Element) -> str:
+        """A list of positions stays on one line."""
+        return re.sub(r"\\begin\{bmatrix\}(.*?)\\end\{bmatrix\}", _on_one_line, self.bare(element))
 
     def _chain(self, chain: s.Chain) -> str:
         links = list(zip(chain.operators, chain.operands[1:], strict=True))
@@ -234,9 +247,8 @@ class Typesetter:
         return head + brackets(", ".join(map(self.bare, call.arguments)))
 
     def _reduction(self, name: str, generator: s.Generator) -> str:
-        term = self(generator.operand)
-        if isinstance(generator.operand, s.Sum | s.Negative):
-            term = brackets(term)
+        is_loose = isinstance(generator.operand, s.Sum | s.Negative | s.Compare)
+        term = (self._bracketed if is_loose else self)(generator.operand)
         symbol = _BIG_OPERATORS.get(name) or rf"\operatorname{{{plain_words(name)}}}"
         limits: list[tuple[list[str], str]] = []
         for loop in generator.loops:

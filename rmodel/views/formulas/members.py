@@ -21,6 +21,7 @@ from rmodel.views.formulas.tidying import COMPARED, Loop, Tidier
 T = TypeVar("T")
 
 _MOST_SETS_TRIED = 3
+_MOST_LOOPS_SEARCHED = 1000
 _INLINE_ENTRIES = 9
 
 
@@ -52,6 +53,7 @@ class Members:
         self.index_sets = index_sets
         self._patterns = Patterns(notation)
         self._tidier = Tidier(notation)
+        self._loops_written = 0
 
     def texts(self, nodes: Sequence[Node], tidy: bool = False) -> tuple[list[str], str]:
         """The text of each node, and the loop that they share if any is a batch."""
@@ -229,8 +231,10 @@ class Members:
     def _attempts(self, size: int, attempt: Callable[[IndexSet], T]) -> Iterator[T]:
         """What `attempt` gives for the loops of this size that fit. There is at least one."""
         written = [index_set for index_set in self.index_sets if index_set.count == size][:_MOST_SETS_TRIED]
+        self._loops_written += 1
         fitted = False
-        for index_set in written or pairs(size):
+        # Trying each set at each level of nesting takes exponential time.
+        for index_set in (written or pairs(size)) if self._loops_written < _MOST_LOOPS_SEARCHED else []:
             try:
                 yield attempt(index_set)
                 fitted = True

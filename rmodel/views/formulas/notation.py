@@ -193,10 +193,11 @@ class Notation:
     def _name_unsized(self, source: s.Source | None, roots: Sequence[Node]) -> dict[Node, str]:
         """A model that uses `e` or `I` keeps them, each with the first size that it was given."""
         found: dict[Node, str] = {}
+        written = {part.name for part in s.walk(source.statements if source else []) if isinstance(part, s.Name)}
         for name, kind in (("e", "ones"), ("I", "identity")):
             uses = [part for part in ex.walk(roots) if part.op.name == kind and part.batch is None]
             uses = [part for part in uses if kind == "identity" or part.columns == 1]
-            if source and uses and name in source.names and name not in self.namespace.taken:
+            if uses and name in written and name not in self.namespace.taken:
                 self.abbreviations[self.namespace.spell(name)] = (
                     f"{'ones' if name == 'e' else 'eye'}({self.size(uses[0].rows)})"
                 )

@@ -48,7 +48,7 @@ class Restater:
         sheet.state(*lines)
 
     def reports(self) -> None:
-        names = Namespace([self.notation.spellings[variable.name] for variable in self.formulation.variables])
+        names = Namespace()
         self.sheet.state(*(self._definition("report", names.spell(r.name), r.node) for r in self.formulation.reports))
 
     def variables(self, variables: Sequence[Variable]) -> None:

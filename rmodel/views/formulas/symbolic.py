@@ -91,7 +91,10 @@ def symbolic_model(formulation: Formulation) -> SymbolicModel:
         raise LimitError(f"written out for SymPy, the model has over {_MOST_TERMS:,} terms", "Try it with less data.")
     values = {v.node: _symbols(v.name, v.manifold.shape, v.node) for v in formulation.variables}
     values |= {node: _symbols(str(node.name), (), node) for node in scalars.values()}
-    objective, *residuals = map(_as_sympy, ex.transform(steps, _step, values))
+    try:
+        objective, *residuals = map(_as_sympy, ex.transform(steps, _step, values))
+    except RecursionError:
+        raise LimitError("the model is nested too deeply for SymPy", "See its formulas with explain.") from None
     named = list(zip(labels(form.constraints), form.constraints, residuals, strict=True))
     return SymbolicModel(
         {variable.name: _as_sympy(values[variable.node]) for variable in formulation.variables},

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from rmodel.formulation import Formulation
 from rmodel.language import parse_text
 from rmodel.language import syntax as s
+from rmodel.language.binding import stack_room
 from rmodel.manifolds import MANIFOLDS
 from rmodel.views.formulas.latex import Typesetter, brackets, plain_words
 
@@ -28,6 +29,7 @@ class Row(NamedTuple):
     label: str = ""
 
 
+@stack_room()
 def model_latex(model: Model, formulation: Formulation | None = None) -> str:
     """One `array` for display mathematics. A model from text needs no data; a built one raises if it lacks some."""
     lines = [
@@ -37,6 +39,7 @@ def model_latex(model: Model, formulation: Formulation | None = None) -> str:
     return "\\begin{array}{rll}\n" + " \\\\\n".join(lines) + "\n\\end{array}"
 
 
+@stack_room()
 def model_html(model: Model, formulation: Formulation | None = None) -> str:
     """The same as `model_latex`, in a form that a browser shows with no script, style sheet or network."""
     return html_table(_model_rows(model, formulation))
@@ -56,7 +59,8 @@ def mathml(latex: str) -> str:
     from latex2mathml.converter import convert
 
     markup = convert(rf"\displaystyle {sized_brackets(latex, keep_tall=True)}")
-    # Browsers space a bracket or a function's name as they would an infix operator.
+    # Browsers space a sign, a bracket or a function's name as they would an infix operator.
+    markup = markup.replace("<mo>&#x0003D;</mo><mo>&#x02212;", '<mo>=</mo><mo form="prefix">&#x02212;')
     return re.sub(r"<mo((?: [^>]*)?>(?:&#x000(?:28|29|5B|5D);|[A-Za-z]+)</mo>)", r'<mo lspace="0" rspace="0"\1', markup)
 
 
