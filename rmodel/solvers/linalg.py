@@ -20,6 +20,10 @@ def largest(vector: Vector) -> float:
     return float(np.abs(vector).max()) if vector.size else 0.0
 
 
+def random_signs(rng: np.random.Generator, count: int, size: int) -> Array:
+    return rng.integers(2, size=(count, size)) * 2.0 - 1
+
+
 def as_matrix(linear_map: LinearMap, columns: Array) -> Array:
     """The map applied to each column."""
     return np.array([linear_map(column) for column in np.ascontiguousarray(columns.T)]).T

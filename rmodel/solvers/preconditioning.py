@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rmodel.arrays import LinearMap, Vector
+from rmodel.solvers.linalg import random_signs
 from rmodel.solvers.merit import Trial
 
 _PROBES = 6
@@ -27,10 +28,11 @@ def anticipated_stiffness(trial: Trial) -> Vector:
 
 def jacobi(trial: Trial, stiffness: Vector, units: Vector | None) -> LinearMap | None:
     """Divides each entry by its own stiffness. None where that would make no difference."""
-    diagonal, bounds = units, trial.merit.run.penalised_bounds
+    run = trial.merit.run
+    diagonal, bounds = run.scaling.diagonal if units is None else units, run.penalised_bounds
     added = stiffness[bounds.rows] * bounds.slopes**2
     if added.max(initial=0.0) > 2:
-        diagonal = np.bincount(bounds.entries, added, trial.point.value.size) + (1 if units is None else units)
+        diagonal = np.bincount(bounds.entries, added, trial.point.value.size) + (1 if diagonal is None else diagonal)
     if diagonal is None:
         return None
     inverse, project = 1 / diagonal, trial.project
@@ -47,7 +49,7 @@ def probe_units(trial: Trial) -> Vector | None:
     hessian = trial.lagrangian.hessian(trial.stiffness)
     scales = np.ones(point.value.size)
     for _ in range(_PROBES):
-        signs = run.rng.integers(2, size=(_PROBES, scales.size)) * 2.0 - 1
+        signs = random_signs(run.rng, _PROBES, scales.size)
         images = np.array([scales * point.pull_back(hessian(point.embed(scales * sign))) for sign in signs])
         run.counts["hessian"] += _PROBES
         norms = np.sqrt((images**2).mean(axis=0))

@@ -102,7 +102,10 @@ def _minimise(
     def small_beside_update(trial: Trial) -> float:
         return 0.1 * norm((trial.slopes - terms.multipliers) / run.scaling.rows)
 
-    goal = subsolvers.relative_goal(run, iterate, accuracy, small_beside_update)
+    def is_feasible(trial: Trial) -> bool:
+        return _is_met(run, terms.shortfall(trial.evaluation.constraints))
+
+    goal = subsolvers.relative_goal(run, iterate, accuracy, small_beside_update, is_feasible)
     first = terms.merit().at(iterate.point, iterate.evaluation)
     careful = round(care * goal.max_iterations)
     trial, inner = subsolver(first, replace(goal, max_iterations=careful))

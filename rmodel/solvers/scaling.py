@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmodel.arrays import Array, Vector
+from rmodel.arrays import Array, LinearMap, Vector
 from rmodel.manifolds.base import Point
-from rmodel.solvers.linalg import largest, norm, spectral_norm
+from rmodel.solvers.linalg import largest, norm, random_signs, spectral_norm
 from rmodel.solvers.problem import Evaluation, Problem
 
 _EXACT_SIZE = 30
+_DIAGONAL_SIZE = 1000
 _PROBES = 4
 _POWER_STEPS = 3
 
@@ -33,6 +34,8 @@ class Scaling:
     """The largest entry of a typical gradient of f; zero when f is constant."""
     length: float
     """The length of a step that changes the point thoroughly."""
+    diagonal: Vector | None = None
+    """Of the scaled objective's Hessian, where a few entries are far stiffer than the rest."""
 
     def unscaled(self, multipliers: Vector) -> Vector:
         """The problem's multipliers, from those of the scaled problem."""
@@ -52,18 +55,35 @@ def estimate_scaling(problem: Problem, point: Point, evaluation: Evaluation, rng
     length = max(length, 1.0) if free.any() or not length else length
 
     objective = evaluation.lagrangian(1.0, np.zeros(problem.rows))
-    gradient, hessian = point.pull_back(objective.gradient), objective.hessian()
-    probe = rng.standard_normal(manifold.size)
-    curvature = spectral_norm(lambda v: point.pull_back(hessian(point.embed(v))), probe, _POWER_STEPS)
+    gradient, euclidean = point.pull_back(objective.gradient), objective.hessian()
+
+    def hessian(tangent: Vector) -> Vector:
+        return point.pull_back(euclidean(point.embed(tangent)))
+
+    curvature = spectral_norm(hessian, rng.standard_normal(manifold.size), _POWER_STEPS)
     stiffness = max(curvature, norm(gradient) / length)
     gradient_size = max(largest(gradient), curvature * length / math.sqrt(manifold.size))
     if not stiffness > 0:
         stiffness = _secant_slope(problem, point, evaluation, length, rng)[0] / length
         gradient_size = stiffness * length
+    diagonal = _uneven_diagonal(hessian, manifold.size, rng) if manifold.size > _DIAGONAL_SIZE else None
+    if diagonal is not None:
+        stiffness = max(float(diagonal.mean()), norm(gradient) / length)
+        diagonal /= diagonal.mean()
 
     sizes = _row_sizes(problem, point, evaluation, length, rng)
     rows = _block_factors(problem, point, evaluation, 1 / sizes, rng)
-    return Scaling(1 / stiffness if stiffness > 0 else 1.0, rows, sizes, gradient_size, length)
+    return Scaling(1 / stiffness if stiffness > 0 else 1.0, rows, sizes, gradient_size, length, diagonal)
+
+
+def _uneven_diagonal(hessian: LinearMap, size: int, rng: np.random.Generator) -> Vector | None:
+    """The diagonal, if it dominates its rows and a few entries dwarf the rest, as a graph's hubs do in its Laplacian."""
+    probes = (signs * hessian(signs) for signs in random_signs(rng, _PROBES, size))
+    first, second = next(probes), next(probes)
+    if not norm(first - second) < 0.5 * norm(first + second):
+        return None
+    diagonal = np.sqrt(np.mean(np.square([first, second, *probes]), axis=0))
+    return np.maximum(diagonal, 0.1 * diagonal.mean()) if diagonal.max() > 10 * diagonal.mean() else None
 
 
 def _row_sizes(problem: Problem, point: Point, evaluation: Evaluation, length: float, rng: np.random.Generator) -> Vector:

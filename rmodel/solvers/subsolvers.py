@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -45,7 +46,13 @@ def printed_goal(accuracy: float) -> Goal:
     return Goal(lambda _: accuracy, _PAPER_INNER_ITERATIONS)
 
 
-def relative_goal(run: Run, iterate: Iterate, accuracy: float, cap: Callable[[Trial], float] | None = None) -> Goal:
+def relative_goal(
+    run: Run,
+    iterate: Iterate,
+    accuracy: float,
+    cap: Callable[[Trial], float] | None = None,
+    is_feasible: Callable[[Trial], bool] = lambda _: True,
+) -> Goal:
     """Shrink the gradient to a fraction of the objective's own and to below `cap`, but no further than `tol` asks."""
     gradient = objective_gradient(run, iterate)
     scale = gradient_scale(run, iterate, gradient) * run.scaling.objective
@@ -53,7 +60,8 @@ def relative_goal(run: Run, iterate: Iterate, accuracy: float, cap: Callable[[Tr
     enough = 0.5 * run.options.tol * scale
 
     def gradient_norm(trial: Trial) -> float:
-        asked = wanted if cap is None else min(wanted, cap(trial))
-        return max(asked, trial.gradient_norm / (largest(trial.gradient / enough) or 1.0))
+        capped = math.inf if cap is None else cap(trial)
+        asked = max(min(wanted, capped), trial.gradient_norm / (largest(trial.gradient / enough) or 1.0))
+        return asked if asked <= capped or is_feasible(trial) else capped
 
     return Goal(gradient_norm, 100 if subsolver_name(run.options) == "newton" else 1000)
