@@ -77,7 +77,9 @@ class Box:
         """The multipliers, with those of the kept bounds set to cancel the gradient on the pinned entries."""
         bounds, carriers = self._bounds, self._carriers
         multipliers = self.without_multipliers(multipliers)
-        multipliers[bounds.rows[carriers]] = np.maximum(-pressure[bounds.entries[carriers]] / bounds.slopes[carriers], 0)
+        multipliers[bounds.rows[carriers]] = np.maximum(
+            -pressure[bounds.entries[carriers]] / bounds.slopes[carriers], 0
+        )
         return multipliers
 
     def _inset(self, margin: float) -> tuple[Vector, Vector]:

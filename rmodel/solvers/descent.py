@@ -9,7 +9,7 @@ import numpy as np
 from rmodel.arrays import Vector
 from rmodel.solvers import subsolvers
 from rmodel.solvers.iterate import Iterate
-from rmodel.solvers.merit import Merit
+from rmodel.solvers.merit import Goal, Merit
 from rmodel.solvers.run import Run
 
 
@@ -26,10 +26,13 @@ def descent(run: Run, iterate: Iterate) -> Iterator[Iterate]:
     subsolver = subsolvers.make_subsolver(run.options)
     trial = Merit(run, run.scaling.objective, NoPenalty()).at(iterate.point, iterate.evaluation)
     while True:
-        target = 0.03 * trial.gradient_norm
-        following, inner = subsolver(trial, subsolvers.relative_goal(run, iterate, 1.0, lambda _, t=target: t))
+        following, inner = subsolver(trial, _next_stage(run, iterate, 0.03 * trial.gradient_norm))
         iterate = following.as_iterate(inner)
         yield iterate
         if following is trial:
             return
         trial = following
+
+
+def _next_stage(run: Run, iterate: Iterate, gradient_norm: float) -> Goal:
+    return subsolvers.relative_goal(run, iterate, 1.0, lambda _: gradient_norm)

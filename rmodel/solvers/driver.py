@@ -22,7 +22,7 @@ from rmodel.solvers.outcome import Outcome, Start, UndefinedStartError
 from rmodel.solvers.problem import Problem
 from rmodel.solvers.run import Halt, Run
 from rmodel.solvers.scaling import estimate_scaling
-from rmodel.solvers.starting import draw, first_iterate
+from rmodel.solvers.starting import defined_iterate, draw, first_iterate
 from rmodel.solvers.tips import settle_tips
 from rmodel.solvers.tracker import Ending, Tracker
 from rmodel.solvers.units import in_even_units
@@ -56,14 +56,19 @@ def solve_once(
 
 
 class _Search:
-    def __init__(self, problem: Problem, start: Start, options: Options, rng: np.random.Generator, deadline: float) -> None:
+    def __init__(
+        self, problem: Problem, start: Start, options: Options, rng: np.random.Generator, deadline: float
+    ) -> None:
         began = time.perf_counter()
         self._choice: Choice = choose_method(problem, options)
         box = Box.of(problem) if keeps_bounds(self._choice, options) else None
         first, was_repaired = first_iterate(problem, box, draw(problem, box, start.value, rng), rng)
         self._reached_feasible = False
+        self._restarts = 6 if problem.manifold.size <= _SMALL else 2
         self._is_warm = start.multipliers is not None
-        self._first = first if start.multipliers is None else replace(first, multipliers=start.multipliers, penalty=start.penalty)
+        self._first = (
+            first if start.multipliers is None else replace(first, multipliers=start.multipliers, penalty=start.penalty)
+        )
 
         scaling = estimate_scaling(problem, first.point, first.evaluation, rng)
         self._run = run = Run(problem, options, rng, scaling, box, deadline)
@@ -97,7 +102,9 @@ class _Search:
             reason = StopReason.NUMERICAL_ERROR
         best = tracker.best or first
         if status is None:
-            status = Status.CONVERGED if best.is_converged else Status.FEASIBLE if best.is_feasible else Status.UNFINISHED
+            status = (
+                Status.CONVERGED if best.is_converged else Status.FEASIBLE if best.is_feasible else Status.UNFINISHED
+            )
         if status is Status.CONVERGED and reason is StopReason.STALLED:
             reason = StopReason.TOLERANCE
         iterate = best.iterate
@@ -123,18 +130,31 @@ class _Search:
             for mirror in run.problem.manifold.other_components(first.iterate.point):
                 run.note("The manifold has several connected components; a run was made from another as well.")
                 self._descend_from(mirror)
-        restarts = 0 if self._is_plain else 6 if run.problem.manifold.size <= _SMALL else 2
-        for attempt in range(restarts):
+        for attempt in range(0 if self._is_plain else self._restarts):
             if self._reached_feasible:
                 return None
             run.note("The first run did not end at a feasible point, so others began at random points.")
             self._descend_from(self._elsewhere(attempt), restore_first=attempt % 2 == 1)
         if tracker.best is None or tracker.best.is_feasible or run.as_printed:
             return None
-        least = judge(run, least_violation(run, tracker.best.iterate))
-        if least.is_feasible or is_stuck(run, least.iterate):
-            tracker.best = least
-            return None if least.is_feasible else Status.INFEASIBLE
+        return self._infeasibility(tracker.best)
+
+    def _infeasibility(self, best: Verdict) -> Status | None:
+        """`infeasible` needs a local minimum of the violation, and no feasible point to have come to light."""
+        run = self._run
+        # A random nudge keeps a saddle of the violation from passing for a minimum.
+        nudge = best.iterate.point.project(run.rng.standard_normal(run.problem.manifold.size))
+        points = [best.iterate.point.retract(nudge * (1e-3 * run.scaling.length / (norm(nudge) or 1.0)))]
+        points += [self._elsewhere(attempt) for attempt in range(self._restarts if self._is_plain else 0)]
+        starts = filter(None, (defined_iterate(run.problem, run.box.clip(p) if run.box else p) for p in points))
+        ends = [judge(run, least_violation(run, start)) for start in (best.iterate, *starts)]
+        least = min(ends, key=lambda end: (not end.is_feasible, end.distance))
+        if least.is_feasible:
+            # A baseline's result stays its own.
+            self._tracker.best = best if self._is_plain else least
+        elif is_stuck(run, least.iterate):
+            self._tracker.best = least
+            return Status.INFEASIBLE
         return None
 
     def _elsewhere(self, attempt: int) -> Point:
@@ -166,7 +186,8 @@ class _Search:
             return
         if ending is not Ending.SOLVED:
             ending, end = self._recover(start, end)
-        self._reached_feasible |= end.is_feasible and end.iterate.point is not start.iterate.point or ending is Ending.SOLVED
+        has_moved = end.iterate.point is not start.iterate.point
+        self._reached_feasible |= ending is Ending.SOLVED or (has_moved and end.is_feasible)
         for _ in range(_ESCAPES):
             if ending is not Ending.SOLVED or not may_be_saddle(run, start.iterate, end.iterate):
                 return
@@ -174,7 +195,10 @@ class _Search:
             if lower is None:
                 return
             saddle, (ending, end) = end, self._follow(name, judge(run, lower))
-            if not end.is_better_than(saddle) or not end.iterate.evaluation.objective < saddle.iterate.evaluation.objective:
+            if (
+                not end.is_better_than(saddle)
+                or not end.iterate.evaluation.objective < saddle.iterate.evaluation.objective
+            ):
                 return
             run.note("A stationary point that was no minimum was left along a direction of descent.")
 

@@ -17,6 +17,7 @@ _ALWAYS_CHECKED = 24
 _LANCZOS_STEPS = 40
 _PENALTY = 1e2
 _FLAT = 1e-3
+_STRIDES = 4
 
 
 def may_be_saddle(run: Run, start: Iterate, end: Iterate) -> bool:
@@ -82,8 +83,13 @@ def _slope_along(trial: Trial, direction: Vector) -> Trial | None:
     run = trial.merit.run
     if trial.unpinned is None:
         return None
-    for distance in (1.0, -1.0, 10.0, -10.0):
-        far = trial.step(distance * run.scaling.length * direction)
-        if far.value <= trial.value + trial.noise and far.is_defined and far.gradient_norm > 1e-4 * run.scaling.length:
-            return far
+    for heading in (direction, -direction):
+        far = trial
+        for _ in range(_STRIDES):
+            heading = far.project(heading)
+            far = far.step(heading * (1.5 * run.scaling.length / (norm(heading) or 1.0)))
+            if not (far.value <= trial.value + trial.noise and far.is_defined):
+                break
+            if far.gradient_norm > 1e-4 * run.scaling.length:
+                return far
     return None

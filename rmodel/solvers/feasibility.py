@@ -46,7 +46,7 @@ def least_violation(run: Run, iterate: Iterate) -> Iterate:
 
 
 def far_feasible_point(run: Run, iterate: Iterate) -> Iterate | None:
-    """For an iterate that has run off: one as far out that meets the constraints, to rounding. None if there is none."""
+    """For an iterate that has run off: one as far out that meets the constraints to rounding, if there is one."""
     if largest(violations(run.problem, iterate.evaluation.constraints)) <= run.options.tol:
         return iterate
     length = max(norm(iterate.point.value), run.scaling.length)

@@ -48,7 +48,9 @@ class Verdict:
             return self.distance < other.distance
         mine, theirs = self.iterate.evaluation.objective, other.iterate.evaluation.objective
         # What a violation within the tolerance gains on the objective is no gain.
-        gained = sum(float(np.abs(v.iterate.multipliers).dot(np.abs(v.iterate.evaluation.constraints))) for v in (self, other))
+        gained = sum(
+            float(np.abs(v.iterate.multipliers).dot(np.abs(v.iterate.evaluation.constraints))) for v in (self, other)
+        )
         if self.is_converged and abs(mine - theirs) <= 2 * gained + 1e-12 * abs(theirs):
             return self.error < other.error
         return mine < theirs

@@ -72,9 +72,12 @@ def lbfgs(trial: Trial, goal: Goal) -> tuple[Trial, int]:
             inverse_hessian.clear()
             continue
         step, following = found
-        moved = following.point.value - trial.point.value if run.box else None
-        tangent = step * direction if moved is None else np.where(run.box.on_bound(following.point.value), moved, step * direction)
-        inverse_hessian.update(following.project(tangent), following.project(following.full_gradient - trial.full_gradient))
+        tangent, value = step * direction, following.point.value
+        if run.box is not None:
+            tangent = np.where(run.box.on_bound(value), value - trial.point.value, tangent)
+        inverse_hessian.update(
+            following.project(tangent), following.project(following.full_gradient - trial.full_gradient)
+        )
         trial = following
         if norm(tangent) < (1e-10 if run.as_printed else EPSILON * run.scaling.length):
             return trial, iteration + 1

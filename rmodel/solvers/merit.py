@@ -68,7 +68,9 @@ class Trial:
     @cached_property
     def noise(self) -> float:
         """A change in the value that rounding alone could cause."""
-        sensitivity = norm(self.lagrangian.gradient * self.point.value) + largest(self.slopes) * largest(self.point.value)
+        sensitivity = norm(self.lagrangian.gradient * self.point.value) + largest(self.slopes) * largest(
+            self.point.value
+        )
         return 50 * EPSILON * (abs(self.value - self._penalty) + abs(self._penalty) + sensitivity)
 
     @cached_property

@@ -42,7 +42,9 @@ class AugmentedLagrangian:
 
     def merit(self, with_objective: bool = True) -> Merit:
         weight = self.run.scaling.objective if with_objective else 0.0
-        return Merit(self.run, weight, self, self._penalty if with_objective else None, Kinks(self._lowest, self._stiffness))
+        return Merit(
+            self.run, weight, self, self._penalty if with_objective else None, Kinks(self._lowest, self._stiffness)
+        )
 
     def shortfall(self, constraints: Vector) -> Vector:
         """The paper's sigma and h: zero when the rows are feasible and complementary to the multipliers."""
@@ -74,7 +76,9 @@ def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
     accuracy, previous, waits = _FIRST_ACCURACY, math.inf, 0
     while penalty <= _LARGEST_PENALTY:
         terms = AugmentedLagrangian(run, multipliers, penalty, pace.on_equalities(penalty))
-        trial, inner, is_solved = _minimise(subsolver, terms, iterate, accuracy, pace.care if previous < math.inf else 1.0)
+        trial, inner, is_solved = _minimise(
+            subsolver, terms, iterate, accuracy, pace.care if previous < math.inf else 1.0
+        )
         iterate = replace(trial.as_iterate(inner), is_exploring=penalty < FIRM_PENALTY)
         yield iterate
         multipliers = np.clip(trial.slopes, -_LARGEST_MULTIPLIER * rows, _LARGEST_MULTIPLIER * rows)

@@ -77,7 +77,7 @@ def estimate_scaling(problem: Problem, point: Point, evaluation: Evaluation, rng
 
 
 def _uneven_diagonal(hessian: LinearMap, size: int, rng: np.random.Generator) -> Vector | None:
-    """The diagonal, if it dominates its rows and a few entries dwarf the rest, as a graph's hubs do in its Laplacian."""
+    """The diagonal, if it dominates its rows and a few entries dwarf the rest, as hubs do in a Laplacian."""
     probes = (signs * hessian(signs) for signs in random_signs(rng, _PROBES, size))
     first, second = next(probes), next(probes)
     if not norm(first - second) < 0.5 * norm(first + second):
@@ -86,7 +86,9 @@ def _uneven_diagonal(hessian: LinearMap, size: int, rng: np.random.Generator) ->
     return np.maximum(diagonal, 0.1 * diagonal.mean()) if diagonal.max() > 10 * diagonal.mean() else None
 
 
-def _row_sizes(problem: Problem, point: Point, evaluation: Evaluation, length: float, rng: np.random.Generator) -> Vector:
+def _row_sizes(
+    problem: Problem, point: Point, evaluation: Evaluation, length: float, rng: np.random.Generator
+) -> Vector:
     size, bounds = problem.manifold.size, problem.bounds
     sizes = np.zeros(problem.rows)
     general = np.ones(problem.rows, dtype=bool)

@@ -13,7 +13,6 @@ from rmodel.solvers.iterate import Iterate
 from rmodel.solvers.kkt import Verdict, judge
 from rmodel.solvers.outcome import Progress
 from rmodel.solvers.run import Halt, Method, Run
-from rmodel.solvers.tune import T
 from rmodel.status import StopReason
 
 FINISH = "newton finish"
@@ -21,6 +20,7 @@ FINISH = "newton finish"
 _DEFAULT_ITERATIONS = 3000
 _PATIENCE = 12
 _PAPER_PATIENCE = 60
+_LONGEST_CRAWL = 30
 # Up to this many unknowns a Newton finish costs no more than an inner iteration, so it is tried early.
 _CHEAP_FINISH = 24
 
@@ -49,12 +49,17 @@ class Tracker:
     def record(self, verdict: Verdict, method: str) -> Verdict:
         self.consider(verdict, method)
         iterate, options = verdict.iterate, self.run.options
-        seconds = time.perf_counter() - self._began
-        objective, penalty = float(iterate.evaluation.objective), iterate.penalty
-        progress = Progress(len(self.history), method, objective, verdict.residuals, penalty, iterate.inner_iterations, seconds, path=self.run.path_to(iterate.point))
+        progress = Progress(
+            len(self.history),
+            method,
+            self._written_objective(iterate),
+            verdict.residuals,
+            iterate.penalty,
+            iterate.inner_iterations,
+            time.perf_counter() - self._began,
+            path=self.run.path_to(iterate.point),
+        )
         self.history.append(progress)
-        if T.get("v"):
-            print(f"{progress.iteration:3} {method} f={objective:.10g} vio={verdict.residuals.violation:.1e} st={verdict.residuals.stationarity:.1e} co={verdict.residuals.complementarity:.1e} rho={penalty} in={iterate.inner_iterations} {self.run.counts} {seconds:.3f}")
         if options.callback is not None and options.callback(progress, iterate.point.value):
             raise Halt(StopReason.INTERRUPTED)
         if progress.iteration >= (options.max_iterations or _DEFAULT_ITERATIONS):
@@ -64,15 +69,13 @@ class Tracker:
     def follow(self, method: Method, name: str, start: Verdict) -> tuple[Ending, Verdict]:
         """Run a method until it has solved the problem or stopped gaining on it."""
         run, tol = self.run, self.run.options.tol
-        is_small = run.problem.manifold.size <= _CHEAP_FINISH
-        patience = math.inf if name in BASELINES else _PAPER_PATIENCE if run.as_printed else _PATIENCE
-        verdict = closest = start
-        next_finish, idle, lowest_error = 1e-2, 0, math.inf
         if start.error <= tol:
             return Ending.SOLVED, start
+        is_small = run.problem.manifold.size <= _CHEAP_FINISH
+        patience, closest, next_finish = _Patience(run, start), start, 1e-2
         run.jump_to(start.iterate.point)
         for iterate in method(run, start.iterate):
-            previous, verdict = verdict, self.record(judge(run, iterate), name)
+            verdict = self.record(judge(run, iterate), name)
             if run.has_run_off(iterate.point, iterate.evaluation) and verdict.error > tol:
                 return Ending.RAN_OFF, verdict
             if is_small and 1e-3 * tol < verdict.error <= max(next_finish, tol):
@@ -82,10 +85,7 @@ class Tracker:
             if verdict.error <= tol:
                 return Ending.SOLVED, verdict
             closest = verdict if closest is start or verdict.error < closest.error else closest
-            gains = verdict.error < 0.9 * lowest_error or _still_descends(previous, verdict)
-            idle = 0 if gains or iterate.is_exploring else idle + 1
-            lowest_error = min(lowest_error, verdict.error)
-            if idle >= patience or (patience == _PATIENCE and idle >= 3 and not verdict.is_feasible and is_stuck(run, iterate, 1e-4)):
+            if name not in BASELINES and patience.runs_out_at(verdict):
                 break
         if finished := self._finish(closest, name):
             return Ending.SOLVED, finished
@@ -98,7 +98,32 @@ class Tracker:
         self.consider(finished, name)
         return self.record(finished, FINISH)
 
+    def _written_objective(self, iterate: Iterate) -> float:
+        """Early on, an epigraph's slack can be far from the maximum that it stands for."""
+        problem = self.run.problem
+        evaluation = problem.evaluate(problem.tightened(iterate.point.value)) if problem.maxima else iterate.evaluation
+        return float(evaluation.objective)
 
-def _still_descends(previous: Verdict, verdict: Verdict) -> bool:
-    before, now = previous.iterate.evaluation.objective, verdict.iterate.evaluation.objective
-    return verdict.is_feasible and before - now > 1e-9 * abs(before)
+
+class _Patience:
+    """Counts the outer iterations since the residuals last shrank. A falling objective excuses some of them."""
+
+    def __init__(self, run: Run, start: Verdict) -> None:
+        self._run = run
+        self._objective = start.iterate.evaluation.objective
+        self._lowest_error = math.inf
+        self._idle = self._crawled = 0
+
+    def runs_out_at(self, verdict: Verdict) -> bool:
+        run, objective = self._run, verdict.iterate.evaluation.objective
+        has_fallen = verdict.is_feasible and self._objective - objective > 1e-9 * abs(self._objective)
+        self._idle += 1
+        if verdict.error < 0.9 * self._lowest_error or verdict.iterate.is_exploring:
+            self._idle = 0
+        elif has_fallen and self._crawled < _LONGEST_CRAWL + run.problem.manifold.size:
+            self._idle, self._crawled = 0, self._crawled + 1
+        self._objective, self._lowest_error = objective, min(self._lowest_error, verdict.error)
+        if run.as_printed:
+            return self._idle >= _PAPER_PATIENCE
+        is_trapped = self._idle >= 3 and not verdict.is_feasible and is_stuck(run, verdict.iterate, 1e-4)
+        return is_trapped or self._idle >= _PATIENCE

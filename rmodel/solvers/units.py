@@ -23,7 +23,9 @@ def in_even_units(method: Method, run: Run, start: Iterate) -> Iterator[Iterate]
         yield from method(run, start)
         return
     problem, manifold = _converted(run.problem, units), run.problem.manifold
-    first = replace(start, point=manifold.point(start.point.value / units), evaluation=_Evaluation(start.evaluation, units))
+    first = replace(
+        start, point=manifold.point(start.point.value / units), evaluation=_Evaluation(start.evaluation, units)
+    )
 
     def restored(iterate: Iterate) -> Iterate:
         assert isinstance(iterate.evaluation, _Evaluation)
@@ -51,7 +53,9 @@ def _converted(problem: Problem, units: Vector) -> Problem:
     return replace(
         problem,
         evaluate=lambda value: _Evaluation(problem.evaluate(value * units), units),
-        bounds=replace(bounds, slopes=bounds.slopes * units[bounds.entries], limits=bounds.limits / units[bounds.entries]),
+        bounds=replace(
+            bounds, slopes=bounds.slopes * units[bounds.entries], limits=bounds.limits / units[bounds.entries]
+        ),
         written_violation=None,
     )
 
