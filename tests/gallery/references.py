@@ -24,7 +24,7 @@ def iris():
 
 def lloyd():
     """The least inertia of 30 runs, and its labels."""
-    points = iris()
+    points = (iris() - iris().mean(axis=0)) / iris().std(axis=0, ddof=1)
     runs = [kmeans2(points, 3, iter=50, minit="++", seed=seed) for seed in range(30)]
     return min(((np.sum((points - centres[labels]) ** 2), labels) for centres, labels in runs), key=lambda run: run[0])
 

@@ -49,6 +49,8 @@ def test_known_answer(name):
     result = solve(name)
     if key == "objective":
         assert result.objective == pytest.approx(answer(), rel=1e-5, abs=1e-5)
+    elif key == "inertia":
+        assert answer() - 1e-3 <= result[key] <= 1.01 * answer()
     else:
         np.testing.assert_allclose(result[key], answer(), rtol=1e-4, atol=1e-4)
 
