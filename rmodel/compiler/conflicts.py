@@ -9,7 +9,8 @@ import numpy as np
 
 from rmodel.arrays import Array, Vector
 from rmodel.compiler.solution import excess, linked
-from rmodel.compiler.standard import Condition, StandardForm, plain_shape
+from rmodel.compiler.standard import Condition, StandardForm
+from rmodel.expressions import squeezed
 from rmodel.formulation import Constraint, Formulation
 from rmodel.solvers.problem import Evaluation, Problem
 
@@ -61,11 +62,11 @@ def _listed(items: list[str]) -> str:
 def _entries(mask: Array, constraint: Constraint, condition: Condition) -> str:
     node, places = condition.node, np.flatnonzero(mask)
     if constraint.indices and node.batch:
-        shape = tuple(size for size in (node.rows, node.columns) if size > 1)
+        shape = squeezed((node.rows, node.columns))
         shown = [_member(constraint, place, shape) for place in places[:_MOST_ENTRIES]]
         start = " for "
     elif mask.size > 1:
-        shape = constraint.shape if mask.size == math.prod(constraint.shape) else plain_shape(node)
+        shape = constraint.shape if mask.size == math.prod(constraint.shape) else squeezed(node.shape)
         shown = [_position(place, shape) for place in places[:_MOST_ENTRIES]]
         start = " at entry " if places.size == 1 else " at entries "
     else:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from itertools import groupby
 
 import numpy as np
@@ -12,21 +12,17 @@ from rmodel.arrays import Array, Vector
 from rmodel.compiler.kernels import compile_functions
 from rmodel.compiler.standard import Condition, Epigraph, StandardForm, entries_of, real_size
 from rmodel.expressions import Node
+from rmodel.manifolds.matrices import end_to_end
 from rmodel.solvers.problem import Block, Evaluation, Maxima
-
-
-def _consecutive(nodes: Iterable[Node]) -> list[slice]:
-    end = 0
-    return [slice(end, end := end + real_size(node)) for node in nodes]
 
 
 class Layout:
     def __init__(self, form: StandardForm) -> None:
         self.form = form
         nodes = [variable.node for variable in form.variables]
-        self.entries = dict(zip(nodes, _consecutive(nodes), strict=True))
+        self.entries = dict(zip(nodes, end_to_end(map(real_size, nodes)), strict=True))
         ordered = sorted(form.constraints, key=lambda condition: condition.is_equality)
-        self.rows = dict(zip(ordered, _consecutive(condition.node for condition in ordered), strict=True))
+        self.rows = dict(zip(ordered, end_to_end(real_size(condition.node) for condition in ordered), strict=True))
         self.size = sum(map(real_size, nodes))
         self.inequalities = sum(condition.node.size for condition in ordered if not condition.is_equality)
         self.equalities = sum(real_size(condition.node) for condition in ordered if condition.is_equality)

@@ -44,6 +44,8 @@ class CompiledModel:
         self._layout = layout = Layout(form)
         self.standard_form = replace(form, constraints=tuple(layout.rows))
         """The final variables, objective and constraints, in the order of the problem's flat vectors."""
+        self.solved_variables = form.variables[: len(written.variables)]
+        """Those that were written, each on the manifold that a rewrite may have moved it to."""
         self.notes = form.notes
         self.rewrites = form.sentences
         functions = layout.functions(form.objective, diff)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from rmodel import expressions as ex
-from rmodel.arrays import Array, Shape, Vector
+from rmodel.arrays import Array, Vector
 from rmodel.compiler.patterns import Combination
 from rmodel.compiler.tips import Tip
 from rmodel.errors import Span
@@ -24,11 +24,6 @@ def real_size(node: Node) -> int:
 def entries_of(flat: Vector, node: Node) -> Array:
     """The real or complex entries that a flat real vector holds for a node."""
     return np.ascontiguousarray(flat).view(np.complex128) if node.is_complex else flat
-
-
-def plain_shape(node: Node) -> Shape:
-    """The node's shape without the axes of length 1."""
-    return tuple(size for size in node.shape if size != 1)
 
 
 @dataclass(frozen=True, eq=False)

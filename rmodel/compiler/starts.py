@@ -11,6 +11,7 @@ from rmodel.arrays import Array, Shape, Vector
 from rmodel.compiler.layout import Layout
 from rmodel.compiler.standard import StandardForm
 from rmodel.errors import DataError
+from rmodel.expressions import squeezed
 from rmodel.formulation import Variable
 from rmodel.manifolds.matrices import flatten
 
@@ -48,18 +49,14 @@ def _checked(variable: Variable, given: Array) -> Array:
             raise DataError(f"{what} is complex, but {manifold} is real", "Give its real part.", variable.span)
         given = given.real
     for shape in (manifold.shape, manifold.member_shape, ()):
-        if _squeezed(shape) == _squeezed(given.shape):
+        if squeezed(shape) == squeezed(given.shape):
             return np.full(manifold.shape, given.reshape(shape), complex if manifold.is_complex else float)
-    is_transposed = _squeezed(given.shape)[::-1] == _squeezed(manifold.shape)
+    is_transposed = squeezed(given.shape)[::-1] == squeezed(manifold.shape)
     raise DataError(
         f"{what} is {_described(given.shape)}, but {variable.name} is {_described(manifold.shape)}",
         "Transpose it." if is_transposed else "Give a start of that size, or none for a random one.",
         variable.span,
     )
-
-
-def _squeezed(shape: Shape) -> Shape:
-    return tuple(size for size in shape if size != 1)
 
 
 def _described(shape: Shape) -> str:

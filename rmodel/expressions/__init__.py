@@ -52,7 +52,7 @@ from rmodel.expressions.reductions import (
     reduce_batch,
     sumsq,
 )
-from rmodel.expressions.shapes import describe, entrywise_shape
+from rmodel.expressions.shapes import describe, entrywise_shape, squeezed
 
 __all__ = [
     "ENTRYWISE",
@@ -124,6 +124,7 @@ __all__ = [
     "solve",
     "sqrt",
     "sqrtm",
+    "squeezed",
     "substitute",
     "subtract",
     "sum_",

@@ -23,9 +23,13 @@ class Entrywise:
     """The constructor of an entrywise function."""
 
     op: Operation
-    doc: str
-    arity: int
-    real_only: bool
+    doc: str = ""
+    arity: int = 1
+    real_only: bool = False
+    partial: bool = False
+    """Whether the function or its slope is undefined at some common real arguments."""
+    increasing: bool = False
+    """Whether it stays defined, and never falls, as a real argument grows."""
 
     def __call__(self, *args: Node) -> Node:
         if self.real_only:
@@ -39,13 +43,7 @@ ENTRYWISE: dict[str, Entrywise] = {}
 
 
 def _function(
-    name: str,
-    doc: str,
-    *slopes: Callable[..., Node],
-    numpy: str = "",
-    latex: str = "",
-    arity: int = 1,
-    real_only: bool = False,
+    name: str, doc: str, *slopes: Callable[..., Node], numpy: str = "", latex: str = "", arity: int = 1, **traits: bool
 ) -> Entrywise:
     """Each slope is a partial derivative, from the arguments and the value. Without any it is a step function."""
     places = ", ".join(f"{{{i}}}" for i in range(arity))
@@ -58,7 +56,7 @@ def _function(
         slope=(lambda node, i: slopes[i](*node.args, node)) if slopes else None,
         entrywise=True,
     )
-    ENTRYWISE[name] = Entrywise(op, doc, arity, real_only)
+    ENTRYWISE[name] = Entrywise(op, doc, arity, **traits)
     return ENTRYWISE[name]
 
 
@@ -70,35 +68,48 @@ def _over(x: Node) -> Node:
     return divide(ONE, x)
 
 
-sqrt: Entrywise = _function("sqrt", "Square root", lambda x, y: divide(HALF, y), latex=r"\sqrt{{{0}}}")
-exp: Entrywise = _function("exp", "Exponential", lambda x, y: y)
-log: Entrywise = _function("log", "Natural logarithm", lambda x, y: _over(x))
-log2 = _function("log2", "Logarithm to base 2", lambda x, y: divide(number(1 / math.log(2)), x))
-log10 = _function("log10", "Logarithm to base 10", lambda x, y: divide(number(1 / math.log(10)), x))
-log1p = _function("log1p", "log(1 + x), accurate for small x", lambda x, y: _over(add(ONE, x)))
-expm1 = _function("expm1", "exp(x) - 1, accurate for small x", lambda x, y: exp(x))
+def _over_cosine(x: Node) -> Node:
+    return _over(sqrt(subtract(ONE, _square(x))))
+
+
+def _logarithm(name: str, doc: str, base: float) -> Entrywise:
+    return _function(name, doc, lambda x, y: divide(number(1 / math.log(base)), x), partial=True, increasing=True)
+
+
+sqrt: Entrywise = _function(
+    "sqrt", "Square root", lambda x, y: divide(HALF, y), latex=r"\sqrt{{{0}}}", partial=True, increasing=True
+)
+exp: Entrywise = _function("exp", "Exponential", lambda x, y: y, increasing=True)
+log = _logarithm("log", "Natural logarithm", math.e)
+_logarithm("log2", "Logarithm to base 2", 2)
+_logarithm("log10", "Logarithm to base 10", 10)
+_function("log1p", "log(1 + x), accurate for small x", lambda x, y: _over(add(ONE, x)), partial=True, increasing=True)
+_function("expm1", "exp(x) - 1, accurate for small x", lambda x, y: exp(x), increasing=True)
 sin: Entrywise = _function("sin", "Sine, in radians", lambda x, y: cos(x))
 cos: Entrywise = _function("cos", "Cosine", lambda x, y: negative(sin(x)))
 tan = _function("tan", "Tangent", lambda x, y: add(ONE, _square(y)))
-sec = _function("sec", "Secant", lambda x, y: multiply(y, tan(x)), numpy="1 / np.cos({0})")
-csc = _function("csc", "Cosecant", lambda x, y: negative(divide(y, tan(x))), numpy="1 / np.sin({0})")
-cot = _function("cot", "Cotangent", lambda x, y: negative(add(ONE, _square(y))), numpy="1 / np.tan({0})")
-asin = _function("asin", "Inverse sine", lambda x, y: _over(sqrt(subtract(ONE, _square(x)))), numpy="arcsin")
-acos = _function(
-    "acos", "Inverse cosine", lambda x, y: negative(_over(sqrt(subtract(ONE, _square(x))))), numpy="arccos"
-)
-atan = _function("atan", "Inverse tangent", lambda x, y: _over(add(ONE, _square(x))), numpy="arctan")
-sinh: Entrywise = _function("sinh", "Hyperbolic sine", lambda x, y: cosh(x))
+_function("sec", "Secant", lambda x, y: multiply(y, tan(x)), numpy="1 / np.cos({0})")
+_function("csc", "Cosecant", lambda x, y: negative(divide(y, tan(x))), numpy="1 / np.sin({0})", partial=True)
+_function("cot", "Cotangent", lambda x, y: negative(add(ONE, _square(y))), numpy="1 / np.tan({0})", partial=True)
+_function("asin", "Inverse sine", lambda x, y: _over_cosine(x), numpy="arcsin", partial=True)
+_function("acos", "Inverse cosine", lambda x, y: negative(_over_cosine(x)), numpy="arccos", partial=True)
+_function("atan", "Inverse tangent", lambda x, y: _over(add(ONE, _square(x))), numpy="arctan", increasing=True)
+sinh: Entrywise = _function("sinh", "Hyperbolic sine", lambda x, y: cosh(x), increasing=True)
 cosh: Entrywise = _function("cosh", "Hyperbolic cosine", lambda x, y: sinh(x))
-tanh = _function("tanh", "Hyperbolic tangent", lambda x, y: subtract(ONE, _square(y)))
-asinh = _function("asinh", "Inverse hyperbolic sine", lambda x, y: _over(sqrt(add(_square(x), ONE))), numpy="arcsinh")
-acosh = _function(
+_function("tanh", "Hyperbolic tangent", lambda x, y: subtract(ONE, _square(y)), increasing=True)
+_function(
+    "asinh", "Inverse hyperbolic sine", lambda x, y: _over(sqrt(add(_square(x), ONE))), numpy="arcsinh", increasing=True
+)
+_function(
     "acosh",
     "Inverse hyperbolic cosine",
     lambda x, y: _over(multiply(sqrt(subtract(x, ONE)), sqrt(add(x, ONE)))),
     numpy="arccosh",
+    partial=True,
 )
-atanh = _function("atanh", "Inverse hyperbolic tangent", lambda x, y: _over(subtract(ONE, _square(x))), numpy="arctanh")
+_function(
+    "atanh", "Inverse hyperbolic tangent", lambda x, y: _over(subtract(ONE, _square(x))), numpy="arctanh", partial=True
+)
 atan2 = _function(
     "atan2",
     "The angle of the point (b, a), between -pi and pi",
@@ -107,13 +118,13 @@ atan2 = _function(
     numpy="arctan2",
     arity=2,
     real_only=True,
+    partial=True,
 )
-
 sign = _function("sign", "-1, 0 or 1; z/abs(z) for a complex z")
-round_ = _function("round", "The nearest whole number, halves away from zero", numpy="nearest({0})", real_only=True)
-floor = _function("floor", "Round down", latex=r"\lfloor {0} \rfloor", real_only=True)
-ceil = _function("ceil", "Round up", latex=r"\lceil {0} \rceil", real_only=True)
-mod = _function("mod", "The remainder of a/b, with the sign of b", arity=2, real_only=True)
+_function("round", "The nearest whole number, halves away from zero", numpy="nearest({0})", real_only=True)
+_function("floor", "Round down", latex=r"\lfloor {0} \rfloor", real_only=True)
+_function("ceil", "Round up", latex=r"\lceil {0} \rceil", real_only=True)
+_function("mod", "The remainder of a/b, with the sign of b", arity=2, real_only=True)
 
 # The reciprocal, but zero at zero: it gives norms the zero subgradient there.
 PSEUDO_RECIPROCAL: Operation = Operation(
@@ -187,8 +198,8 @@ def compare(a: Node, relation: str, b: Node) -> Node:
     return apply(COMPARISONS[relation], a, b)
 
 
-def _extremum(name: str, short: str, first_wins: str, second_wins: str) -> Operation:
-    return Operation(
+def _extremum(name: str, short: str, first_wins: str, second_wins: str) -> Entrywise:
+    op = Operation(
         name,
         broadcast_shape,
         f"np.{name}({{0}}, {{1}})",
@@ -197,18 +208,11 @@ def _extremum(name: str, short: str, first_wins: str, second_wins: str) -> Opera
         slope=lambda node, i: apply(COMPARISONS[second_wins if i else first_wins], *node.args),
         entrywise=True,
     )
+    return Entrywise(op, arity=2, real_only=True)
 
 
-MAXIMUM = _extremum("maximum", "max", ">=", "<")
-MINIMUM = _extremum("minimum", "min", "<=", ">")
-
-
-def maximum(a: Node, b: Node) -> Node:
-    return Entrywise(MAXIMUM, "", 2, real_only=True)(a, b)
-
-
-def minimum(a: Node, b: Node) -> Node:
-    return Entrywise(MINIMUM, "", 2, real_only=True)(a, b)
+maximum = _extremum("maximum", "max", ">=", "<")
+minimum = _extremum("minimum", "min", "<=", ">")
 
 
 def _huber(a: Node, threshold: Node) -> Node:

@@ -6,12 +6,16 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial, reduce
+from typing import Literal
 
 from rmodel.errors import ShapeError
 from rmodel.expressions import arithmetic, entrywise, layout, leaves, linalg, products, reductions
 from rmodel.expressions.evaluation import integer_value, real_value
 from rmodel.expressions.node import Node
-from rmodel.expressions.shapes import describe
+from rmodel.expressions.shapes import canonical, describe
+
+# A reduction takes an optional dimension. Size inference and the builder know a function by its kind.
+Kind = Literal["entrywise", "reduction", "square to scalar", "square to square", "other"]
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,8 @@ class Function:
     doc: str
     build: Callable[..., Node]
     """Takes nodes, sizes and dimensions included; only the 'fro' of `norm` is a string."""
-    report_only: bool = False
+    kind: Kind
+    report_only: bool
     """It has no useful derivative, so an objective or a constraint may apply it to data only."""
 
     def __call__(self, *args: Node | str) -> Node:
@@ -46,10 +51,6 @@ def _axis(dimension: Node | None) -> int | None:
     if value not in (1, 2):
         raise ShapeError(f"a dimension is 1 or 2, not {value}", "1 works down each column and 2 along each row.")
     return value - 1
-
-
-def _along(reduction: Callable[[Node, int | None], Node]) -> Callable[..., Node]:
-    return lambda a, dimension=None: reduction(a, _axis(dimension))
 
 
 def _extremum(of_entries: Callable[[Node], Node], of_pair: Callable[[Node, Node], Node]) -> Callable[..., Node]:
@@ -76,7 +77,7 @@ def _sizes(rows: Node, columns: Node = leaves.ONE) -> tuple[int, int]:
 
 def _eye(rows: Node, columns: Node | None = None) -> Node:
     shape = _sizes(rows, columns or rows)
-    leaves.zeros(shape)
+    canonical(shape)  # Refuses a negative size.
     return layout.block(leaves.identity(max(shape)), range(shape[0]), range(shape[1]))
 
 
@@ -95,29 +96,35 @@ def _angle(a: Node) -> Node:
     return entrywise.atan2(arithmetic.imag(a), arithmetic.real(a))
 
 
-def _function(signature: str, doc: str, build: Callable[..., Node], report_only: bool = False) -> Function:
+def _function(
+    signature: str, doc: str, build: Callable[..., Node], kind: Kind = "other", report_only: bool = False
+) -> Function:
     """In a signature, square brackets hold what may be left out."""
     name, arguments = signature.split("(", 1)
     least = arguments.split("[")[0].count(",") + 1
     most = math.inf if "..." in arguments else arguments.count(",") + 1
-    return Function(name, (least, most), signature, doc, build, report_only)
+    return Function(name, (least, most), signature, doc, build, kind, report_only)
+
+
+def _reduction(name: str, doc: str, along: Callable[[Node, int | None], Node], report_only: bool = False) -> Function:
+    return _function(f"{name}(X[, dim])", doc, lambda a, dim=None: along(a, _axis(dim)), "reduction", report_only)
 
 
 _TABLE = [
-    _function("trace(A)", "The sum of the diagonal", products.trace),
-    _function("sum(X[, dim])", "The sum of all entries, of each column (1) or of each row (2)", _along(layout.sum_)),
-    _function("mean(X[, dim])", "The mean, like `sum`", _along(reductions.mean)),
-    _function("prod(X[, dim])", "The product, like `sum`", _along(reductions.prod)),
+    _function("trace(A)", "The sum of the diagonal", products.trace, "square to scalar"),
+    _reduction("sum", "The sum of all entries, of each column (1) or of each row (2)", layout.sum_),
+    _reduction("mean", "The mean, like `sum`", reductions.mean),
+    _reduction("prod", "The product, like `sum`", reductions.prod),
     _function(
         "max(a[, b, ...])",
         "The largest entry; of several arguments, the largest entry by entry",
         _extremum(reductions.max_, entrywise.maximum),
     ),
     _function("min(a[, b, ...])", "The smallest, like `max`", _extremum(reductions.min_, entrywise.minimum)),
-    _function("sumsq(X[, dim])", "The sum of squared magnitudes, like `sum`", _along(reductions.sumsq)),
+    _reduction("sumsq", "The sum of squared magnitudes, like `sum`", reductions.sumsq),
     _function("dot(a, b)", "The sum of `conj(a) .* b`; rows and columns are alike", reductions.dot),
     _function("norm(X[, p])", "The Euclidean or Frobenius norm (`'fro'`), or the p-norm over all entries", _norm),
-    _function("logsumexp(X[, dim])", "`log(sum(exp(X)))` without overflow", _along(reductions.logsumexp)),
+    _reduction("logsumexp", "`log(sum(exp(X)))` without overflow", reductions.logsumexp),
     _function("diag(X)", "The diagonal of a matrix, or the diagonal matrix of a vector", products.diag),
     _function("vec(X)", "The columns, one under the other", layout.vec),
     _function(
@@ -126,32 +133,31 @@ _TABLE = [
     _function("transpose(X)", "`X.'`", layout.transpose),
     _function("kron(A, B)", "The Kronecker product", products.kron),
     _function("cross(a, b)", "The cross product of two vectors with 3 entries", products.cross),
-    _function("det(A)", "The determinant", linalg.det),
-    _function("logdet(A)", "The logarithm of a positive determinant", linalg.logdet),
-    _function("inv(A)", "The inverse", linalg.inv),
-    _function("sqrtm(A)", "The principal square root of a matrix", linalg.sqrtm),
-    _function("logm(A)", "The principal logarithm of a matrix", linalg.logm),
-    _function("expm(A)", "The exponential of a matrix", linalg.expm),
-    _function("abs(x)", "The magnitude", entrywise.abs_),
-    _function("huber(x[, M])", "`x^2` up to `abs(x) == M` (default 1), then `2*M*abs(x) - M^2`", entrywise.huber),
-    _function("real(z)", "The real part", arithmetic.real),
-    _function("imag(z)", "The imaginary part", arithmetic.imag),
-    _function("conj(z)", "The complex conjugate", arithmetic.conj),
-    _function("angle(z)", "The phase, between -pi and pi", _angle),
+    _function("det(A)", "The determinant", linalg.det, "square to scalar"),
+    _function("logdet(A)", "The logarithm of a positive determinant", linalg.logdet, "square to scalar"),
+    _function("inv(A)", "The inverse", linalg.inv, "square to square"),
+    _function("sqrtm(A)", "The principal square root of a matrix", linalg.sqrtm, "square to square"),
+    _function("logm(A)", "The principal logarithm of a matrix", linalg.logm, "square to square"),
+    _function("expm(A)", "The exponential of a matrix", linalg.expm, "square to square"),
+    _function("abs(x)", "The magnitude", entrywise.abs_, "entrywise"),
+    _function(
+        "huber(x[, M])", "`x^2` up to `abs(x) == M` (default 1), then `2*M*abs(x) - M^2`", entrywise.huber, "entrywise"
+    ),
+    _function("real(z)", "The real part", arithmetic.real, "entrywise"),
+    _function("imag(z)", "The imaginary part", arithmetic.imag, "entrywise"),
+    _function("conj(z)", "The complex conjugate", arithmetic.conj, "entrywise"),
+    _function("angle(z)", "The phase, between -pi and pi", _angle, "entrywise"),
     *(
-        _function(f"{name}({'x' if f.arity == 1 else 'a, b'})", f.doc, f, report_only=f.op.slope is None)
+        _function(f"{name}({'x' if f.arity == 1 else 'a, b'})", f.doc, f, "entrywise", report_only=f.op.slope is None)
         for name, f in entrywise.ENTRYWISE.items()
     ),
-    _function("where(c, a, b)", "`a` where c is not zero, and `b` elsewhere", arithmetic.where, True),
     _function(
-        "argmax(X[, dim])",
-        "The position of the largest entry, like `sum`",
-        _along(partial(reductions.argmax, first=1)),
-        True,
+        "where(c, a, b)", "`a` where c is not zero, and `b` elsewhere", arithmetic.where, "entrywise", report_only=True
     ),
-    _function(
-        "argmin(X[, dim])", "The position of the smallest entry", _along(partial(reductions.argmin, first=1)), True
+    _reduction(
+        "argmax", "The position of the largest entry, like `sum`", partial(reductions.argmax, first=1), report_only=True
     ),
+    _reduction("argmin", "The position of the smallest entry", partial(reductions.argmin, first=1), report_only=True),
     _function("ones(m[, n])", "A vector or a matrix of ones", lambda *sizes: leaves.ones(_sizes(*sizes))),
     _function("zeros(m[, n])", "A vector or a matrix of zeros", lambda *sizes: leaves.zeros(_sizes(*sizes))),
     _function("eye(m[, n])", "The identity matrix", _eye),

@@ -29,6 +29,11 @@ def canonical(shape: Shape) -> Shape:
     return join(None, sizes[0], 1) if len(sizes) == 1 else join(*split(sizes))
 
 
+def squeezed(shape: Shape) -> Shape:
+    """Without the axes of length 1."""
+    return tuple(size for size in shape if size != 1)
+
+
 def describe(shape: Shape) -> str:
     """The size of one member, for messages."""
     _, rows, columns = split(shape)

@@ -15,6 +15,7 @@ import numpy as np
 from rmodel.arrays import Array, LinearMap, Shape, Vector
 from rmodel.errors import ModelError
 from rmodel.manifolds.equations import Equations
+from rmodel.manifolds.matrices import end_to_end
 
 
 class Point(ABC):
@@ -84,6 +85,16 @@ class Manifold(ABC):
     def size(self) -> int:
         """How many reals a flat value holds."""
         return math.prod(self.shape) * (2 if self.is_complex else 1)
+
+    @property
+    def factors(self) -> tuple[Manifold, ...]:
+        """The manifold of each variable, if this is that of several."""
+        return (self,)
+
+    @property
+    def slices(self) -> list[slice]:
+        """Where each factor lies in a flat value."""
+        return end_to_end(factor.size for factor in self.factors)
 
     @property
     def typical_distance(self) -> float:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -133,7 +134,8 @@ class _Wrapped(Manifold):
     def __init__(self, native: Any) -> None:
         self.native = native
         rng = np.random.default_rng(0)
-        sample = _seeded(native.random_point, rng)
+        with global_seed(rng):
+            sample = native.random_point()
         if not isinstance(sample, np.ndarray) or sample.ndim > 3:
             raise ModelError(
                 f"a point of {native} is not one vector, matrix or stack of matrices",
@@ -156,7 +158,8 @@ class _Wrapped(Manifold):
         return str(self.native)
 
     def random(self, rng: np.random.Generator) -> _WrappedPoint:
-        return _WrappedPoint(self, _seeded(self.native.random_point, rng))
+        with global_seed(rng):
+            return _WrappedPoint(self, self.native.random_point())
 
     def point(self, value: Vector) -> Point:
         """pymanopt cannot project a point, so the distance is minimised by Gauss-Newton steps from fixed starts."""
@@ -183,11 +186,12 @@ def _nearest(point: _WrappedPoint, value: Vector) -> tuple[float, _WrappedPoint]
     return distance, point
 
 
-def _seeded(sample: Callable[[], Any], rng: np.random.Generator) -> Any:
+@contextmanager
+def global_seed(rng: np.random.Generator) -> Iterator[None]:
     """pymanopt draws from NumPy's global state, which is borrowed and put back."""
     state = np.random.get_state()
     np.random.seed(rng.integers(2**32))
     try:
-        return sample()
+        yield
     finally:
         np.random.set_state(state)

@@ -1,6 +1,9 @@
-"""Helpers for matrices and stacks of matrices, real or complex."""
+"""Helpers for matrices, stacks of matrices and their flat forms, real or complex."""
 
 from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -11,6 +14,11 @@ def flatten(array: Array) -> Vector:
     """The flat real form of a real or complex array."""
     flat = array.ravel()
     return flat.view(np.float64) if flat.dtype.kind == "c" else flat
+
+
+def end_to_end(sizes: Iterable[int]) -> list[slice]:
+    """Where parts of these sizes lie in one flat vector."""
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
 
 def adjoint(matrix: Array) -> Array:

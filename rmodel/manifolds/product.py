@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import accumulate, groupby, islice, pairwise, product
+from itertools import groupby, islice, product
 
 import numpy as np
 
@@ -13,11 +13,8 @@ from rmodel.manifolds.base import Manifold, Point
 from rmodel.manifolds.components import MOST_MIRRORS
 from rmodel.manifolds.equations import Equations
 from rmodel.manifolds.linear import Euclidean, R
+from rmodel.manifolds.matrices import end_to_end
 from rmodel.manifolds.named import NamedManifold
-
-
-def _slices(factors: Sequence[Manifold]) -> list[slice]:
-    return [slice(*ends) for ends in pairwise(accumulate((factor.size for factor in factors), initial=0))]
 
 
 def _merged(factors: Sequence[Manifold]) -> list[Manifold]:
@@ -75,16 +72,19 @@ class Product(Manifold):
     """With one factor, or with factors that merge into one, its points are that factor's own."""
 
     def __init__(self, factors: Sequence[Manifold]) -> None:
-        self.factors = tuple(factors)
-        self.slices = _slices(self.factors)
-        self.shape = (self.slices[-1].stop,)
+        self._factors = tuple(factors)
+        self.shape = (sum(factor.size for factor in self.factors),)
         self.dim = sum(factor.dim for factor in self.factors)
         self.is_compact = all(factor.is_compact for factor in self.factors)
         self._parts = _merged(self.factors)
-        self._part_slices = _slices(self._parts)
+        self._part_slices = end_to_end(part.size for part in self._parts)
 
     def __repr__(self) -> str:
         return " × ".join(map(str, self.factors))
+
+    @property
+    def factors(self) -> tuple[Manifold, ...]:
+        return self._factors
 
     @property
     def typical_distance(self) -> float:

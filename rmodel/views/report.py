@@ -10,8 +10,7 @@ import numpy as np
 
 from rmodel.api.model import Model
 from rmodel.arrays import Array
-from rmodel.compiler.standard import plain_shape
-from rmodel.expressions import evaluate
+from rmodel.expressions import evaluate, squeezed
 from rmodel.formulation import Constraint, Formulation
 from rmodel.result import Result
 from rmodel.status import Status
@@ -75,7 +74,7 @@ def _title(model: Model) -> str:
 def _data(formulation: Formulation) -> Html:
     """The values that were used, which the command line may have changed from those in the source."""
     described = [
-        f"{name} ({shape_text(plain_shape(node))})"
+        f"{name} ({shape_text(squeezed(node.shape))})"
         if node.size > 1
         else f"{name} = {number(np.asarray(evaluate([node])[0]).item())}"
         for name, node in islice(formulation.parameters.items(), result_markup.MOST_NAMES)

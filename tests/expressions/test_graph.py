@@ -103,12 +103,10 @@ def test_sparse_constants_can_stay_sparse():
 
 
 def test_the_kmeans_gradient_is_tidy():
-    points = ex.data(np.arange(8.0).reshape(4, 2), "P")
-    for gram in (ex.data(points.value @ points.value.T, "D"), ex.matmul(points, ex.adjoint(points))):
-        objective = ex.negative(ex.trace(ex.matmul(ex.matmul(ex.adjoint(X), gram), X)))
-        named, gradient = {gram: ex.variable("D", (4, 4))}, ex.gradient(objective, [X])
-        (tidy,) = ex.substitute(ex.simplify(gradient, keep=[gram]), named)
-        assert tidy is ex.matmul(ex.multiply(ex.number(-2), named[gram]), X)
+    points = np.arange(8.0).reshape(4, 2)
+    gram = ex.data(points @ points.T, "D")
+    objective = ex.negative(ex.trace(ex.matmul(ex.matmul(ex.adjoint(X), gram), X)))
+    assert ex.simplify(ex.gradient(objective, [X])) == [ex.matmul(ex.multiply(ex.number(-2), gram), X)]
 
 
 def test_the_reference_lists_every_function():

@@ -152,8 +152,8 @@ def test_rewrites_and_the_solver():
 
 
 def test_the_code_runs_where_rmodel_cannot_be_imported(tmp_path):
-    command = [sys.executable, "-m", "rmodel", "explain", ROOT / "models/kmeans.rmod", "--set", "k=1", "--code"]
-    (tmp_path / "kmeans.py").write_bytes(subprocess.run(command, capture_output=True, check=True, cwd=ROOT).stdout)
+    model = rm.parse("var Y in Stiefel(n, 1); minimize -trace(Y'XX'Y); subject to Y >= 0")
+    (tmp_path / "kmeans.py").write_text(model.explain({"X": ROOT / "models/data/iris.csv"}).code(), encoding="utf-8")
     script = "import sys; sys.modules['rmodel'] = None; from kmeans import *; print(objective(np.ones((150, 1))))"
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True, cwd=tmp_path).stdout
     # The column sums of Fisher's table.

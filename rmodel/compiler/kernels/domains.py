@@ -16,7 +16,7 @@ from rmodel.expressions.leaves import NUMBER, ONE
 
 # How many operations may lie between a function and the choice of its entries.
 _FARTHEST = 5
-_PARTIAL = ("sqrt", "log", "log2", "log10", "log1p", "asin", "acos", "acosh", "atanh")
+_PARTIAL = frozenset(function.op for function in ex.ENTRYWISE.values() if function.partial)
 
 
 def selected_first(roots: Sequence[Node]) -> list[Node]:
@@ -60,4 +60,4 @@ def _is_partial(node: Node) -> bool:
     if node.op is POWER:
         exponent = node.args[1]
         return exponent.op is not NUMBER or exponent.is_complex or exponent.value < 0 or exponent.value % 1 != 0
-    return node.op.name in _PARTIAL or (node.op is DIVIDE and not node.args[1].is_constant)
+    return node.op in _PARTIAL or (node.op is DIVIDE and not node.args[1].is_constant)

@@ -12,7 +12,7 @@ from rmodel import expressions as ex
 from rmodel.arrays import Array
 from rmodel.compiler.rewrites.monotonicity import ABSOLUTES, KINKS, Monotonicity, is_smoothed_by
 from rmodel.compiler.rewrites.pieces import Piece, is_maximum, pieces_below
-from rmodel.compiler.standard import Condition, Epigraph, Replacement, Site, StandardForm, plain_shape
+from rmodel.compiler.standard import Condition, Epigraph, Replacement, Site, StandardForm
 from rmodel.expressions import Node
 from rmodel.formulation import Variable
 from rmodel.manifolds import R
@@ -181,7 +181,7 @@ class _Epigraphs:
 
 
 def _real_space(node: Node) -> R:
-    space = R(*plain_shape(node)[node.batch is not None and node.batch > 1 :])
+    space = R(*ex.squeezed((node.rows, node.columns)))
     return space if node.batch is None else space.family(node.batch)
 
 

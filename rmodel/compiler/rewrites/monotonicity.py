@@ -21,8 +21,7 @@ _SUMS = frozenset(
     [prefix + name for prefix in ("", "batch_", "segment_") for name in ("sum", "mean")]
     + ["add", "trace", "concatenate", "pad", "diagonal_matrix"]
 )
-_KEEP_SIGN = _SUMS | MAXIMA | MINIMA | {"sqrt", "log1p", "expm1", "tanh", "sinh", "asinh", "atan", "logsumexp"}
-_INCREASING = _KEEP_SIGN | {"exp", "log", "log2", "log10"}
+_INCREASING = _SUMS | MAXIMA | MINIMA | {"logsumexp"} | {name for name, f in ex.ENTRYWISE.items() if f.increasing}
 _PRODUCTS = frozenset(("multiply", "matmul", "dot", "kron", "divide"))
 # These grow with an argument that is not negative.
 _SIZES = ABSOLUTES | {"norm", "norm_p", "sumsq", "abs_squared", "huber"}
@@ -65,7 +64,7 @@ class Monotonicity:
             return signs[0] * signs[1]
         if name == "negative":
             return -signs[0]
-        return int((name in _KEEP_SIGN or node.op.selects) and all(sign == 1 for sign in signs))
+        return int(all(sign == 1 for sign in signs) and (node.op.selects or _keeps_sign(name)))
 
     def slope(self, node: Node, position: int, direction: int) -> int:
         """1 if the node never falls as this argument grows, -1 if it never rises, and otherwise 0.
@@ -91,6 +90,13 @@ class Monotonicity:
             return int(direction == 1 and self.sign(arg) == self.sign(other) == 1)
         grows = name in _SIZES or (name == "power" and (real_scalar(node.args[1]) or 0) >= 1)
         return int(grows and position == 0 and direction == 1 and self.sign(arg) == 1)
+
+
+def _keeps_sign(name: str) -> bool:
+    """Whether the operation is never negative where its arguments are not."""
+    if name not in _INCREASING:
+        return False
+    return name not in ex.ENTRYWISE or bool(constant_value(ex.ENTRYWISE[name](ex.number(0))) >= 0)
 
 
 def _constant_sign(node: Node) -> int:

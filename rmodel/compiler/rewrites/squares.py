@@ -8,8 +8,8 @@ import numpy as np
 
 from rmodel.arrays import Array
 from rmodel.compiler.patterns import gram_factor, real_scalar, squared_entries, summed_squares, weighted_operands
-from rmodel.compiler.standard import Condition, Replacement, Site, StandardForm, plain_shape
-from rmodel.expressions import Node
+from rmodel.compiler.standard import Condition, Replacement, Site, StandardForm
+from rmodel.expressions import Node, squeezed
 
 _MAGNITUDES = frozenset(("abs", "norm", "norm_1", "norm_inf", "norm_p"))
 # Of entries that are not negative, these are zero only where all the entries are.
@@ -35,7 +35,7 @@ def _unsquared(condition: Condition) -> Replacement | None:
     ends = np.cumsum([root.size for root in roots])[:-1]
 
     def back(multipliers: list[Array], site: Site) -> Array:
-        return multipliers[0].reshape(plain_shape(roots[0])) if len(roots) == 1 else np.concatenate(multipliers)
+        return multipliers[0].reshape(squeezed(roots[0].shape)) if len(roots) == 1 else np.concatenate(multipliers)
 
     def forward(multipliers: Array) -> list[Array]:
         return np.split(multipliers, ends)

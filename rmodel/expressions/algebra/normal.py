@@ -24,8 +24,8 @@ from rmodel.expressions.arithmetic import ADD, DIVIDE, MULTIPLY, NEGATIVE, SUBTR
 from rmodel.expressions.derivatives import expand
 from rmodel.expressions.indexing import MEMBERS, SEGMENT_SUM
 from rmodel.expressions.layout import TRANSPOSE, adjoint, broadcast
-from rmodel.expressions.leaves import NUMBER, ONE, TWO, is_zero, number, slot, zeros
-from rmodel.expressions.node import Node, Operation, apply, rebuild, substitute, transform, walk
+from rmodel.expressions.leaves import NUMBER, ONE, TWO, is_zero, number, zeros
+from rmodel.expressions.node import Node, Operation, apply, rebuild, transform, walk
 from rmodel.expressions.products import matmul
 from rmodel.expressions.shapes import broadcast_shape
 
@@ -225,22 +225,10 @@ class Normaliser:
         self._done.update((node, node) for node in walk(normal))
 
 
-def simplify(roots: Sequence[Node], keep: Iterable[Node] = ()) -> list[Node]:
-    """Equal expressions with like terms collected and numbers in front, such as `-2*D*Y`.
-
-    The expressions in `keep`, such as those that have names, are left whole.
-    """
-    stand_ins: dict[Node, Node] = {}
-    for node in keep:
-        if node.args and node not in stand_ins:
-            normal, mirror = Normaliser()([node, adjoint(node)])
-            stand_ins[node] = slot(len(stand_ins), node, node.stage, hermitian=normal is mirror)
-    forms = substitute(roots, stand_ins)
+def simplify(roots: Sequence[Node]) -> list[Node]:
+    """Equal expressions with like terms collected and numbers in front, such as `-2*D*Y`."""
     # The second pass merges sums that only the first one's input shared.
-    for _ in range(2):
-        forms = Normaliser()(forms)
-    written = transform(forms, _written)
-    return substitute(written, {stand_in: node for node, stand_in in stand_ins.items()})
+    return transform(Normaliser()(Normaliser()(roots)), _written)
 
 
 def _written(node: Node, args: list[Node]) -> Node:

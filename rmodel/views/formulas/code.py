@@ -32,8 +32,7 @@ class _Module:
         if any(node.op.name == "callable" for node in ex.walk(self.written.roots)):
             remedy = "Write it with the functions of the language, or print the explanation as text."
             raise ModelError("a model that calls a Python function cannot be written out as code", remedy)
-        # A rewrite may have moved a variable to another manifold.
-        self.variables = compiled.standard_form.variables[: len(self.written.variables)]
+        self.variables = compiled.solved_variables
         self.names = names = PythonNames(_FUNCTIONS)
         self.points = [names.give(variable.node, variable.name) for variable in self.variables]
         for name, node in self.formulation.parameters.items():

@@ -112,10 +112,8 @@ class Derivation:
 
     def _riemannian(self, gradients: list[_Named], products: list[_Named]) -> None:
         self.sheet.begin("Riemannian gradient and Hessian product")
-        # A rewrite may have moved a variable to another manifold.
-        for variable, g, h, u in zip(
-            self.compiled.standard_form.variables, gradients, products, self._directions, strict=False
-        ):
+        variables = self.compiled.solved_variables
+        for variable, g, h, u in zip(variables, gradients, products, self._directions, strict=True):
             place = f"`{self.notation.names[variable.node]}` on {self.restater.space(variable.manifold)}"
             if (geometry := geometry_of(variable.manifold, variable.node)) is None:
                 self.sheet.say(f"For {place}, the manifold's own code converts the Euclidean ones.")

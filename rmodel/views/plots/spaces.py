@@ -12,6 +12,7 @@ from matplotlib.patches import Circle as Ring
 
 from rmodel.api.trail import Trail
 from rmodel.arrays import Array
+from rmodel.expressions import squeezed
 from rmodel.manifolds import SO, Manifold, Product
 from rmodel.views.plots.style import GREY, INK, literal
 from rmodel.views.plots.terrain import Surveyor
@@ -155,7 +156,7 @@ def space_of(trail: Trail) -> Space | None:
 
 
 def _labels(name: str, manifold: Manifold) -> list[str]:
-    shape, name = [size for size in manifold.shape if size > 1], literal(name)
+    shape, name = squeezed(manifold.shape), literal(name)
     entries = [f"{name}[{', '.join(str(i + 1) for i in at)}]" if at else name for at in np.ndindex(*shape)]
     return [f"{part}({entry})" for entry in entries for part in ("real", "imag")] if manifold.is_complex else entries
 
