@@ -121,7 +121,7 @@ def _random_start(
     options = replace(options, callback=_numbered(options.callback, index))
     try:
         with one_blas_thread():
-            return index, solve_once(problem, Start(), options, _generator(options.seed, index), deadline), True
+            return index, solve_once(problem, Start(is_further=True), options, _generator(options.seed, index), deadline), True
     except UndefinedStartError:
         return index, None, True
 

@@ -19,6 +19,8 @@ class Start:
     multipliers: Vector | None = None
     penalty: float | None = None
     """From the history of an earlier run, whose point and multipliers these are."""
+    is_further: bool = False
+    """Whether it is one of several starts, and not the first: one that is there to find a better optimum."""
 
 
 @dataclass(frozen=True)

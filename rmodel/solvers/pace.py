@@ -6,7 +6,7 @@ locks the point into the nearest; a gentle path passes most of them by.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,8 +19,7 @@ FIRM_PENALTY = 10.0
 _GENTLE_PENALTY = 0.1
 _GENTLEST_PENALTY = 1e-6
 _FEW_ROWS = 30
-_LARGE = 4000
-_LEAST_CARE = 0.2
+_SMALL, _LARGE = 1000, 20_000
 _LANCZOS_STEPS = 6
 
 
@@ -45,13 +44,17 @@ def choose_pace(run: Run, start: Iterate) -> Pace:
     first = max(_GENTLE_PENALTY * _softness(run, start), _GENTLEST_PENALTY)
     # Equalities leave nothing to choose, so they need not wait: they hold a dominant mode of the objective in check.
     on_equalities = min(_GENTLE_PENALTY**2 / first, 1.0)
-    size = run.problem.manifold.size
-    if size <= _LARGE:
-        return Pace(first, on_equalities, growth=2.0, expected_shrinkage=0.5)
-    # Here care costs most and gains least, since each row matters little. Equalities have no preconditioner, so they
-    # are kept softer than the bounds beside them.
-    share = 0.3 if run.penalised_bounds.rows.size else 1.0
-    return Pace(first, on_equalities, share, care=max(_LARGE / size, _LEAST_CARE))
+    gentle, size = Pace(first, on_equalities, growth=2.0, expected_shrinkage=0.5), run.problem.manifold.size
+    if run.is_thorough:
+        return gentle
+    # The larger the problem, the more care costs and the less each row matters.
+    if size <= _SMALL:
+        return replace(gentle, care=0.3)
+    pace = replace(gentle, care=0.25) if size <= _LARGE else Pace(first, on_equalities, care=0.15)
+    if not run.penalised_bounds.rows.size:
+        return pace
+    # Bounds have a preconditioner and equalities have none, so the equalities are kept the softer.
+    return replace(pace, share_on_equalities=0.3 if size <= _LARGE else 0.15)
 
 
 def _softness(run: Run, start: Iterate) -> float:

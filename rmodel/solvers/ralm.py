@@ -20,7 +20,7 @@ _FIRST_ACCURACY = 1e-2
 _FULL_GROWTH = 4.0
 _LONGEST_WAIT = 4
 # Below this shortfall, relative to the size of the point, the choice among local minima has been made.
-_SETTLED = 1e-4
+_SETTLED = 1e-2
 _LARGEST_PENALTY = 1e14
 _LARGEST_MULTIPLIER = 1e12
 # The paper leaves the multipliers' bound open; this is the one in its authors' code.

@@ -43,8 +43,12 @@ class Run:
     """None under the paper's preset, and for methods that treat bounds like any other constraint."""
     deadline: float = math.inf
     """On the clock of `time.perf_counter`."""
+    is_thorough: bool = False
+    """Whether a better local minimum is worth a slower path."""
     farthest: float = math.inf
     lowest_objective: float = -math.inf
+    strictness: float = 1.0
+    """Shrinks the floor under the stationarity's scale, once a slope that passed for zero has led somewhere."""
     counts: dict[str, int] = field(default_factory=lambda: {"objective": 0, "gradient": 0, "hessian": 0})
     notes: list[str] = field(default_factory=list)
     latest: Callable[[], Iterate] | None = None
