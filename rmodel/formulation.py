@@ -78,3 +78,8 @@ class Formulation:
     spans: Mapping[Node, Span] = field(default_factory=dict)
     """Where each expression was first written."""
     notes: tuple[str, ...] = ()
+
+    @property
+    def sign(self) -> float:
+        """What the objective is multiplied by, so that it is to be minimized."""
+        return -1.0 if self.objective and self.objective.maximize else 1.0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Self
 
@@ -67,6 +67,9 @@ class Result:
 
     def __contains__(self, key: object) -> bool:
         return _name_of(key) in self.variables or _name_of(key) in self.reports
+
+    def __iter__(self) -> Iterator[str]:
+        return iter({**self.variables, **self.reports})
 
     def __str__(self) -> str:
         return str(view("terminal").summary(self))

@@ -115,7 +115,7 @@ def compare_solvers(
     if left_out := [name for name in names if name not in results and name not in refusals]:
         notes.append(f"The comparison was interrupted before it reached {', '.join(left_out)}.")
     refused = {name: f"{error.message}. {error.remedy or ''}".strip() for name, error in refusals.items()}
-    return Comparison(results, refused, notes, bool(formulation.objective and formulation.objective.maximize))
+    return Comparison(results, refused, notes, formulation.sign < 0)
 
 
 def _chosen(solvers: str | Sequence[str] | None, usual: Sequence[str]) -> list[str]:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from rmodel.api.inputs import FilePath
+from rmodel.api.inputs import FilePath, Inputs
+from rmodel.api.starts import Initial
 from rmodel.data import check_destination, read_result
 from rmodel.errors import ModelError, OptionError
 from rmodel.language import Source, syntax
@@ -23,9 +23,12 @@ def loaded_files(source: Source) -> list[Path]:
     return [(source.folder or Path()) / os.path.expanduser(name.replace("\\", "/")) for name in names]
 
 
-def check_output(path: FilePath, read: Iterable[FilePath]) -> None:
-    """`read` has the run's input files, with any choice of columns or sheet. An earlier result may be replaced."""
+def check_output(path: FilePath | None, source: Source | None, inputs: Inputs, initial: Initial) -> None:
+    """Of the files that a run reads, only an earlier result may be replaced."""
+    if path is None:
+        return
     target = check_destination(path)
+    read = [*(loaded_files(source) if source else ()), *inputs.files, *initial.files]
     if not target.exists() or not any(_is_same_file(target, os.fspath(file)) for file in read):
         return
     try:

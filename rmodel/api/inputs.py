@@ -68,6 +68,9 @@ class Inputs:
                 'Give each value its name, as in data={"X": X}, or give a .npz, .mat or .json file.',
             )
         for name, value in by_name(data, "data").items():
+            # What scipy.io.loadmat puts beside a file's variables.
+            if name in ("__header__", "__version__", "__globals__"):
+                continue
             is_file = isinstance(value, str | os.PathLike)
             inputs = inputs.with_file(name, os.fspath(value)) if is_file else inputs.with_value(name, value)
         return inputs

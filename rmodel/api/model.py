@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rmodel.api.destination import check_output, loaded_files
+from rmodel.api.destination import check_output
 from rmodel.api.inputs import DataLike, FilePath, Inputs, flags_as_keywords
 from rmodel.api.pipeline import UserCallback, memory_guard, solve_formulation
 from rmodel.api.settings import Settings
@@ -52,9 +52,9 @@ def parse(text: str, *, name: str = "<model>") -> Model:
         return Model._of_source(parse_text(text, file=name, folder=Path.cwd()))
 
 
-def files_read(model: Model, inputs: Inputs, initial: Initial) -> list[FilePath]:
-    """The files of data and starts that a solve reads."""
-    return [*(loaded_files(model._source) if model._source else ()), *inputs.files, *initial.files]
+def source_of(model: Model) -> Source | None:
+    """The parsed text, unless the model was built in Python."""
+    return model._source
 
 
 class Model:
@@ -149,8 +149,7 @@ class Model:
         outputs = view("outputs").Outputs(plot, report, output) if {plot, report, output} != {None} else None
         with memory_guard():
             inputs, initial = Inputs.of(data), Initial.of(init)
-            if output is not None:
-                check_output(output, files_read(self, inputs, initial))
+            check_output(output, self._source, inputs, initial)
             callback = view("terminal_progress").logging(callback) if verbose else callback
             formulation = self.formulation(inputs)
             result = solve_formulation(formulation, settings, initial, callback, began)
@@ -196,7 +195,7 @@ class Model:
         return view("formulas.explanation").Explanation(formulation, self._source, settings)
 
     def to_sympy(self, data: DataLike = None) -> Any:
-        """The `variables`, `objective` and `constraints` as SymPy expressions, with a symbol for each entry."""
+        """The `variables`, `objective`, `equalities` and `inequalities` in SymPy, with a symbol for each entry."""
         return view("formulas.symbolic").symbolic_model(self.formulation(data))
 
     def to_rmod(self, data: DataLike = None) -> str:

@@ -55,7 +55,7 @@ def solve_formulation(
     """`began` is the moment, by `time.perf_counter`, from which the time limit and the result's seconds count."""
     compiled = compile_formulation(formulation, settings)
     start, start_notes = initial.start(formulation, compiled)
-    sign = -1.0 if formulation.objective and formulation.objective.maximize else 1.0
+    sign = formulation.sign
 
     options = settings.options
     if options.time_limit is not None:

@@ -28,7 +28,7 @@ def flat(manifold: Manifold, array: Any) -> Vector:
 
 def shaped(manifold: Manifold, vector: Vector) -> Array:
     """A copy, because pymanopt's optimizers write into what they are given."""
-    return np.array(vector).view(complex if manifold.is_complex else float).reshape(manifold.shape)
+    return manifold.unflatten(vector).copy()
 
 
 def counterpart(manifolds: list[Manifold]) -> Any:

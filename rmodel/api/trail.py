@@ -29,8 +29,7 @@ TRAILS: WeakKeyDictionary[Result, Trail] = WeakKeyDictionary()
 
 
 def keep_trail(result: Result, compiled: CompiledModel, history: Sequence[Progress]) -> Result:
-    written = compiled.formulation.variables
-    if sum(variable.manifold.size for variable in written) <= _MOST_ENTRIES:
-        manifolds = [variable.manifold for variable in compiled.standard_form.variables[: len(written)]]
+    if sum(variable.manifold.size for variable in compiled.formulation.variables) <= _MOST_ENTRIES:
+        manifolds = [variable.manifold for variable in compiled.solved_variables]
         TRAILS[result] = Trail(compiled.formulation, manifolds, history)
     return result

@@ -45,4 +45,4 @@ def check(
         by_autograd = compile_formulation(formulation, replace(settings, diff="auto"))
         checks = check_derivatives(compiled, by_autograd, start, np.random.default_rng(seed))
         streams.show("\n" + derivative_table(checks))
-        raise typer.Exit(Exit.OK if all(check.passes for check in checks) else Exit.NOT_CONVERGED)
+        raise typer.Exit(Exit.OK if all(check.passes for check in checks) else Exit.FAILED)

@@ -74,4 +74,4 @@ def compare(
 
     if any(result.stop_reason == StopReason.INTERRUPTED for result in comparison.values()):
         raise typer.Exit(Exit.INTERRUPTED)
-    raise typer.Exit(Exit.OK if any(r.status == Status.CONVERGED for r in comparison.values()) else Exit.NOT_CONVERGED)
+    raise typer.Exit(Exit.OK if any(r.status == Status.CONVERGED for r in comparison.values()) else Exit.FAILED)

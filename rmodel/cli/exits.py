@@ -5,7 +5,7 @@ from enum import IntEnum
 
 class Exit(IntEnum):
     OK = 0
-    NOT_CONVERGED = 1
+    FAILED = 1
     BAD_INPUT = 2
     INTERNAL_ERROR = 70
     INTERRUPTED = 130

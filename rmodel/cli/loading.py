@@ -18,7 +18,7 @@ from rmodel.errors import ModelError, OptionError
 from rmodel.language import parse_constant
 
 _ASSIGNMENT = re.compile(r"\s*(?P<name>[^\W\d]\w*)\s*=(?P<value>.*)", re.DOTALL)
-_LITERAL = re.compile(r"\s*([-+]?[\d.]+([eE][-+]?\d+)?|\[.*\])\s*", re.DOTALL)
+_LITERAL = re.compile(r"\s*([-+]?[\d.]+([eE][-+]?\d+)?|\[.*\]|[-+\d.]+(,[-+\d.]+)+)\s*", re.DOTALL)
 
 
 def load_model(argument: str) -> Model:
@@ -95,7 +95,7 @@ def read_value(name: str, text: str, flag: str = "--set") -> Any:
             pass
     if re.fullmatch(r"[-+\d.eE]+(\s*,\s*[-+\d.eE]+)+", text):
         raise OptionError(
-            f"--set {name}={text} has several values",
+            f"{flag} {name}={text} has several values",
             f"For a vector write '{name}=[{text}]'. A decimal needs a point. To try each value, use rmodel sweep.",
         )
     try:

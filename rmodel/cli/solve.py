@@ -51,7 +51,7 @@ def solve(
     The exit status is 0 if it converged, 1 for any other result, 2 for bad input and 130 after Ctrl-C.
     """
     from rmodel.api.destination import check_output
-    from rmodel.api.model import files_read
+    from rmodel.api.model import source_of
     from rmodel.api.pipeline import memory_guard, solve_formulation
     from rmodel.api.settings import Settings
     from rmodel.cli.loading import load_initial, load_inputs, load_model
@@ -68,8 +68,7 @@ def solve(
     began = time.perf_counter()
     with live_line("reading", is_watched):
         loaded, inputs, initial = load_model(model), load_inputs(data, set_), load_initial(init)
-        if output is not None:
-            check_output(output, files_read(loaded, inputs, initial))
+        check_output(output, source_of(loaded), inputs, initial)
         formulation = loaded.formulation(inputs)
     # How the input was read is worth knowing before a long solve, or one that fails.
     if not quiet:
@@ -96,4 +95,4 @@ def solve(
 
     if result.stop_reason == StopReason.INTERRUPTED:
         raise typer.Exit(Exit.INTERRUPTED)
-    raise typer.Exit(Exit.OK if result.status == Status.CONVERGED else Exit.NOT_CONVERGED)
+    raise typer.Exit(Exit.OK if result.status == Status.CONVERGED else Exit.FAILED)

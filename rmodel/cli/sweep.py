@@ -52,7 +52,7 @@ def sweep(
     from joblib import cpu_count
 
     from rmodel.api.destination import check_output
-    from rmodel.api.model import files_read
+    from rmodel.api.model import source_of
     from rmodel.cli.loading import load_initial, load_inputs, load_model
     from rmodel.cli.sweep_grid import grid, seed_list
     from rmodel.cli.sweep_run import SweepTask, run_sweep
@@ -62,6 +62,5 @@ def sweep(
     points = grid(set_ or (), seed_list(seed, seeds))
     table = SweepTable(output)
     task = SweepTask(load_model(model), load_inputs(data, None), load_initial(init), keywords)
-    if output is not None:
-        check_output(output, files_read(task.model, task.inputs, task.initial))
+    check_output(output, source_of(task.model), task.inputs, task.initial)
     raise typer.Exit(run_sweep(task, points, table, jobs or cpu_count(), scheduler, as_json=json, quiet=quiet))

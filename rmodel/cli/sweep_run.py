@@ -88,7 +88,7 @@ def run_sweep(
         streams.tell(f"Saved {counted(len(table), 'row')} to {table.path}")
     if len(table) < len(points):
         return Exit.INTERRUPTED
-    return Exit.OK if all(row.figures["status"] == Status.CONVERGED for row in table.rows) else Exit.NOT_CONVERGED
+    return Exit.OK if all(row.figures["status"] == Status.CONVERGED for row in table.rows) else Exit.FAILED
 
 
 def _tell_errors(table: SweepTable) -> None:

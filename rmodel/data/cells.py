@@ -16,6 +16,8 @@ from rmodel.errors import DataError
 POINT, COMMA = "point", "comma"
 BLANKS = " "
 """As a separator: any run of blanks and tabs."""
+UNCOMPUTED = "#UNCOMPUTED!"
+"""Stands for a formula whose value was never saved."""
 TRUTH = {"true": 1.0, "false": 0.0}
 
 _MISSING = re.compile(r"n/?a|n\.a\.|[-+]?nan|null|none|<na>|nat|missing|--?|[?.]|#*", re.IGNORECASE)

@@ -41,7 +41,9 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def json_entries(document: Any) -> dict[str, Any]:
     """The arrays by name. A file that is one array has it under the empty name."""
     if isinstance(document, dict) and not _is_one_array(document):
-        return document
+        # pandas keys a Series, or the rows of a frame, by their numbers.
+        is_numbered = bool(document) and all(key == str(number) for number, key in enumerate(document))
+        return {"": list(document.values())} if is_numbered else document
     return {"": document}
 
 

@@ -157,6 +157,8 @@ def _settle_counting_row(row: Row, top: list[str], below: list[str], symmetric: 
     if len(fractions) == len(below):
         if len(top) > 2 or any(cell.endswith((".0", ",0")) or len(cell) > 17 for cell in below):
             return True
+    elif len(top) > 3 and len(below) > len(top) and set(below) <= {"0", "1"}:
+        return True
     elif symmetric:
         return False
     elif len(top) <= 2 or not fractions:

@@ -13,6 +13,7 @@ from rmodel.data.cells import (
     BLANKS,
     COMMA,
     TRUTH,
+    UNCOMPUTED,
     find_decimal_mark,
     is_missing,
     is_word,
@@ -134,7 +135,9 @@ def _describe(names: Sequence[str], at: int) -> str:
 
 def _bad_cell(row: Row, at: int, names: Sequence[str], count: int, could_be_header: bool) -> DataError:
     cell = _name(row.cells, at)
-    if is_missing(cell):
+    if cell == UNCOMPUTED:
+        fault, remedy = "the value of this formula is missing", "Open the workbook in a spreadsheet, and save it."
+    elif is_missing(cell):
         fault, remedy = f"the value is missing ({cell or 'empty'})", "Fill it in or remove the row."
     else:
         fault, remedy = f"{listing([cell])!r} is not a number", "Write a plain number, without units or symbols."

@@ -11,7 +11,7 @@ from typing import Any
 from rmodel import limits
 from rmodel.arrays import Array
 from rmodel.data.archives import damaged, open_zip, read_member
-from rmodel.data.cells import POINT, find_decimal_mark, to_number
+from rmodel.data.cells import POINT, UNCOMPUTED, find_decimal_mark, to_number
 from rmodel.data.choices import Choices, how_to_choose, listing
 from rmodel.data.layout import Row, filled, find_layout
 from rmodel.data.lines import is_comment
@@ -94,7 +94,7 @@ def _with_uncomputed_marked(values: Values, formulas: Values) -> Values:
     """A formula that no spreadsheet has evaluated is a missing value, not an empty cell."""
     return {
         number: tuple(
-            "#UNCOMPUTED!" if value is None and formula is not None else value
+            UNCOMPUTED if value is None and formula is not None else value
             for value, formula in zip_longest(values.get(number, ()), row)
         )
         for number, row in formulas.items()

@@ -37,7 +37,7 @@ def bind(source: s.Source, data: Mapping[str, Any] | None = None, optional: Coll
     values = {plain_name(name): value for name, value in (data or {}).items()}
     optional = {plain_name(name) for name in optional}
     with stack_room(), np.errstate(all="ignore"):
-        model = resolve(Declarations(source, values, optional), FUNCTION_NAMES, optional)
+        model = resolve(Declarations(source, values, optional), FUNCTION_NAMES)
         binder = _Binder(source, model, values)
         try:
             return binder.formulation()
@@ -48,6 +48,8 @@ def bind(source: s.Source, data: Mapping[str, Any] | None = None, optional: Coll
                     return _Binder(source, model, values, keep_rows=True).formulation()
             if name := binder.transposed_parameter():
                 error.remedy = f"{error.remedy or ''} Is the data for {name} transposed? Its transpose fits.".strip()
+            elif numbers := [name for name in sorted(optional) if name in model.used and np.size(values[name]) == 1]:
+                error.remedy = f"{error.remedy or ''} (The data file also sets {listing(numbers)}.)".strip()
             raise
 
 
@@ -55,7 +57,7 @@ def parse_constant(text: str, file: str = "<value>") -> Any:
     """The number or array that an expression such as `pi/2` or `[1 2; 3 4]` stands for. A vector is 1-D."""
     source = parse_expression(text, file)
     with stack_room(), np.errstate(all="ignore"):
-        model = resolve(Declarations(source, (), ()), FUNCTION_NAMES - {"load"}, ())
+        model = resolve(Declarations(source, (), ()), FUNCTION_NAMES - {"load"})
         binder = _Binder(source, model, {})
         binder.declare_all()
         node = binder.translator.values[""]

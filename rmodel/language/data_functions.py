@@ -51,6 +51,9 @@ def call_data_function(translator: Translator, call: s.Call) -> ex.Node:
 
 def _value(translator: Translator, function: str, argument: s.Element) -> Any:
     node = translator.node(argument, OUTSIDE)
+    if function == "sqdist" and not node.is_constant:
+        remedy = "For variables, write sumsq(X[i, :] - X[j, :]) in a sum or a constraint over i and j."
+        raise ShapeError("the argument of sqdist cannot depend on a variable", remedy, translator.source.span(argument))
     return translator.value(node, argument, f"the argument of {function}", keep_sparse=function == "laplacian")
 
 

@@ -11,6 +11,12 @@ from rmodel.language.parser import letters_of
 _TAKE_SIZES = frozenset({"ones", "zeros", "eye"})
 
 
+def _is_setting(param: s.Param) -> bool:
+    """Whether it only names a value that is written in the model, as `param k = 3` does."""
+    is_loaded = isinstance(param.body, s.Call) and param.body.name == "load"
+    return param.body is not None and not param.sizes and not is_loaded
+
+
 class Declarations:
     def __init__(self, source: s.Source, given: Collection[str], optional: Collection[str]) -> None:
         self.source = source
@@ -26,6 +32,8 @@ class Declarations:
                 self._add(labels, statement)
         self._refuse_second_objective()
         self.given = {name for name in given if self._takes_data(name, name in optional)}
+        self.optional = optional
+        """The names that came in a file of many, and need not be used."""
         self.sizes: dict[str, s.Element] = {}
         """The sizes that have no value, each with its first use."""
         self._find_sizes()
@@ -36,9 +44,12 @@ class Declarations:
     def __iter__(self) -> Iterator[str]:
         return iter({*self.declared, *self.given, *self.sizes})
 
-    def refuse_unused(self, unused: Collection[str], used: Collection[str]) -> None:
-        for name in sorted(unused):
-            known = sorted({*used, *(n for n, d in self.declared.items() if isinstance(d, s.Param))} - set(unused))
+    def refuse_unused(self, used: Collection[str]) -> None:
+        """Data that the model asks for may go unused. A value in place of an unused setting would change nothing."""
+        params = {name: param for name, param in self.declared.items() if isinstance(param, s.Param)}
+        asked_for = {name for name, param in params.items() if not _is_setting(param)}
+        for name in sorted(self.given.difference(used, asked_for, self.optional)):
+            known = sorted({*self.given.intersection(used), *self.sizes, *params} - {name})
             listing = f"Its data and sizes are {', '.join(known[:20])}." if known else "It takes no data."
             raise DataError(f"{name} is given, but the model does not use it", did_you_mean(name, known) or listing)
 

@@ -8,7 +8,10 @@ from rmodel.errors import ParseError
 from rmodel.language.syntax import Document
 
 _SEMIDEFINITE = "Comparisons are entry by entry. For a definite matrix, declare var X in SPD(n) or PSDFixedRank(n, r)."
+ONES_REMEDY = "The vector of ones is e, as in e'x, P*e and ee'."
 _CHARACTERS = {
+    "𝟏𝟙𝟭": ONES_REMEDY,
+    "±∓": "Write each case as a model of its own. For signs, constrain x.^2 == 1.",
     "|‖∥": "Write abs(x) or norm(x), and `or` between conditions.",
     "&": "Write `and` between conditions, and put each constraint on a line of its own.",
     "!~¬": "Write `not` before a condition, and != for 'differs from'.",
@@ -39,7 +42,21 @@ _FUNCTIONS = {
     "norm1": "Write norm(x, 1).",
     "norm2 fro": "Write norm(x), or norm(X, 'fro') with the quotes.",
     "norm_inf": "Write norm(x, inf).",
-    "len numel shape": "Write size(x, 1).",
+    "len numel shape": "Write length(x) for a vector, and size(X, 1) or size(X, 2) for a matrix.",
+    "repmat tile": "A row or a column broadcasts against a matrix: A + b. Otherwise write kron(ones(m, n), A).",
+    "diff": "Write x[2:end] - x[1:end-1].",
+    "cumsum": "Write [sum(x[j] for j in 1:i) for i in 1:n].",
+    "triu tril": "Use a mask, such as X .* ((1:n)*e' <= e*(1:n)'), or a loop: for i in 1:n, j in i:n.",
+    "cov": "Write let Z = X - mean(X, 1), and then Z'Z/(size(X, 1) - 1).",
+    "std variance": "The variance of x is sumsq(x - mean(x))/(length(x) - 1).",
+    "sort median": "It has no derivative. Compute it from the result, or before giving the data.",
+    "sym skew": "Write (X + X')/2 for the symmetric part, and (X - X')/2 for the skew part.",
+    "pinv": "A\\b gives the least-squares or the shortest solution.",
+    "chol cholesky": "For a symmetric factor, write sqrtm(A).",
+    "rank": "Fix the rank by the manifold: var X in FixedRank(m, n, r).",
+    "sigmoid logistic": "Write 1 ./ (1 + exp(-x)) for the sigmoid, and log1p(exp(x)) for the logistic loss.",
+    "relu": "Write max(x, 0).",
+    "Re Im Tr Trace": "Functions are in small letters: real, imag, trace.",
     "range arange": "Write 1:n. It starts at 1 and includes n.",
     "hstack horzcat hcat": "Write [A, B].",
     "vstack vertcat vcat": "Write [A; B].",
@@ -63,6 +80,7 @@ _STATEMENTS = [
         "objective",
     ),
     (r"(?i)(subject\w*|such +that|s\.?t\.?|constraints?)(?![\w(]).*", "subject to"),
+    (r"[^=<>]*(\sin|∈)\s*\[.*,.*\]", "interval"),
     (r"(?i)(variables?|vars)\b.*|\w+(\s+in\b|\s*∈).*", "var"),
     (r"(?i)(parameters?|params|const|data)\s+\w.*", "param"),
     (r"(for|if|end|while)\b.*", "block"),
@@ -70,6 +88,7 @@ _STATEMENTS = [
     (r".*\bload\(\s*[^\s\"'“‘].*", "load"),
     (r".*\|\|.*\|\|.*", "bars"),
     (r".*\[\s*\].*", "empty"),
+    (r"(.*[-+*=(]|\w+imi[sz]e|)\s*<[^<>=]+,[^<>=]+>.*", "inner product"),
     (r"var\b.*\^.*", "dimension"),
     (r"var\b[^\]]*:[^\]]*,[^\]]*:.*", "two indices"),
     (r"var\b.*", "var"),
@@ -83,6 +102,7 @@ _STATEMENTS = [
     (r".*\[[^\[\]]*(?:(?<=[\[,])\s*:\s*[^\s,\]]|[^\s,\[]\s*:\s*[,\]]).*", "open range"),
     (r"(min|max)imi[sz]e\b.*\bfor\b[^)]*", "objective loop"),
     (r"(min|max)imi[sz]e\s+\w+(\(\w*\))?\s*[=:].*", "named objective"),
+    (r".*\bfor\s+\w+\s*(<|≤).*|.*\bfor\b.*,\s*\w+\s*(<|>|!=|≠).*", "condition"),
     (r".*\bfor\s+(all|each|every)\b.*|.*\bfor\s+\w+\s*(=|in)\s*\d+\s*,.*", "loop"),
 ]
 _STATEMENT_REMEDIES = {
@@ -102,6 +122,9 @@ _STATEMENT_REMEDIES = {
     "report": "Write report name = expression.",
     "indexed name": "Name the whole set of constraints: cap: x[i] <= 1 for i in 1:n.",
     "semidefinite": _SEMIDEFINITE,
+    "interval": "Write bounds as constraints, under subject to: 0 <= x <= 1.",
+    "inner product": "Write dot(A, B) for an inner product.",
+    "condition": "Give each index a range, and put conditions after if: for i in 1:n, j in 1:n if i < j.",
     "relation": "Write <= and >=.",
     "open range": "A range needs both ends: x[1:k], x[k:end].",
     "named objective": "An objective has no name: write minimize x'*x, or let f = x'*x and then minimize f.",
@@ -120,7 +143,7 @@ def stray_character(document: Document, position: int) -> ParseError:
             remedy = statement_remedy(span.line_text.strip()) or _FUNCTION_REMEDIES.get(name)
             remedy = remedy or f"There are no modules or methods: write {name}(x)."
             return ParseError(f"cannot read {attribute[0]}", remedy, span)
-        remedy = "A range is written 1:n. Sums and functions work entry by entry without a dot."
+        remedy = "A range is written 1:n. Comparisons, sums and functions work entry by entry without a dot."
         return ParseError("unexpected .", remedy, span)
     remedies = (remedy for characters, remedy in _CHARACTERS.items() if character in characters)
     return ParseError(

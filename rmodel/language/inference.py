@@ -279,7 +279,13 @@ class _Inference:
                 return entries, entries
             if u.find(first[0]) == u.find(first[1]):
                 return first[0], UNIT
+        if name == "sqdist" and first and (last := outlines[-1]):
+            return first[0], last[0]
         if name in ("ones", "zeros", "eye", "reshape") and (written := arguments[name == "reshape" :]):
+            if isinstance(sizes := written[0], s.Call) and sizes.name == "size" and len(sizes.arguments) == 1:
+                return self._outline(sizes.arguments[0])
+            if isinstance(sizes, s.Matrix):
+                written = [entry for row in sizes.rows for entry in row]
             rows, *columns = map(self._size, written)
             return rows, columns[0] if columns else rows if name == "eye" else UNIT
         if name == "transpose":

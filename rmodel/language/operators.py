@@ -10,6 +10,7 @@ import numpy as np
 from rmodel import expressions as ex
 from rmodel.errors import ParseError, ShapeError
 from rmodel.language import syntax as s
+from rmodel.language.habits import ONES_REMEDY
 from rmodel.language.scanner import plain_name
 from rmodel.language.scopes import Scope
 
@@ -50,6 +51,10 @@ class Operators:
                 self._refuse_index_in_disguise(previous, right, scope)
             elif operator == ".*":
                 self._refuse_loose_run(left, right)
+            elif operator in ("*", "@") and element is chain.operands[-1]:
+                self._refuse_one_for_ones(left, right)
+            elif operator == "-":
+                self._note_centring(left, right)
             left = Operand(self._binary(left, operator, right), left.first, element)
             self.translator.record(left.node, left.first, element)
             previous = right
@@ -76,10 +81,15 @@ class Operators:
             squares = f", or sumsq({a_text}) for the sum of squares" if p_text == "2" else ""
             message = f"cannot raise {self.label(base)} to a power: it is not a square matrix"
             raise ShapeError(message, f"Write {each} to raise each entry{squares}.")
-        if p.shape or p.is_complex or not p.is_constant or not ex.real_value(p, "an exponent").is_integer():
-            remedy = f"Write {each} to raise each entry, or use sqrtm, or expm(p*logm({a_text}))."
-            raise ShapeError("a matrix power needs one fixed whole exponent", remedy)
-        return ex.matrix_power(a, ex.integer_value(p, "an exponent"))
+        if p.shape or p.is_complex or not p.is_constant:
+            remedy = f"Write {each} to raise each entry, or expm({p_text}*logm({a_text}))."
+            raise ShapeError("a matrix power needs one fixed real exponent", remedy)
+        order = ex.real_value(p, "an exponent")
+        if order.is_integer():
+            return ex.matrix_power(a, int(order))
+        if (2 * order).is_integer():
+            return ex.matrix_power(ex.sqrtm(a), int(2 * order))
+        return ex.expm(ex.multiply(p, ex.logm(a)))
 
     def check_entrywise(self, left: Operand, right: Operand, action: str) -> None:
         """`action` has {} for the two operands."""
@@ -212,6 +222,20 @@ class Operators:
             return False
         values = self.translator.real_array(node, inside, "an index")
         return bool(((values >= 0) & (values == np.floor(values))).all())
+
+    def _refuse_one_for_ones(self, left: Operand, right: Operand) -> None:
+        """Nobody multiplies a matrix by the number 1: `P*1` stands for its row sums."""
+        if left.node.columns > 1 and self._text(right) == "1":
+            raise ParseError("1 is a number here, not the vector of ones", ONES_REMEDY, self.source.span(right.first))
+
+    def _note_centring(self, left: Operand, right: Operand) -> None:
+        """In MATLAB, `X - mean(X)` centres each column."""
+        call, matrix = right.first, left.node
+        if not isinstance(call, s.Call) or call.name != "mean" or 1 in (matrix.rows, matrix.columns):
+            return
+        if [self.translator.latest.get(argument) for argument in call.arguments] == [matrix]:
+            note = f"{self._text(right)} is over all entries; mean({self._text(left)}, 1) is that of each column"
+            self.translator.notes.append(note)
 
     def _refuse_loose_run(self, left: Operand, right: Operand) -> None:
         """In `M .* A B`, a page would multiply A and B first and MATLAB last. One joined name is plainly a unit."""

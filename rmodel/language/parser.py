@@ -130,6 +130,9 @@ def _refuse_doubtful_spacing(source: Source, line: Line) -> None:
             remedy = "Write A*[1, 2] for a product. An index follows its name directly: A[1, 2]."
             remedy = statement_remedy(_text_of(source, line)) or remedy
             raise ParseError("this [ could start an index or a factor", remedy, span_of(source, following))
+        if touching and token.type == "NUMBER" and token in ("1", "1.0") and following in ("i", "j"):
+            remedy = "The imaginary unit is im, as in exp(im*t) or 3 + 4im."
+            raise ParseError(f"{token}{following} is not a number here", remedy, span_of(source, token, following))
         if touching and token.type == "NUMBER" and following.type in OPERAND_STARTS and place > 1:
             power = line[place - 2] if line[place - 1].type == "SIGN" else line[place - 1]
             # A superscript's ^ has no width, and a superscript shows where the exponent ends.

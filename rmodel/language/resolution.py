@@ -11,7 +11,7 @@ from rmodel import limits
 from rmodel.errors import DataError, ModelError, ParseError, did_you_mean
 from rmodel.language import syntax as s
 from rmodel.language.declarations import Declarations
-from rmodel.language.habits import name_remedy, statement_remedy
+from rmodel.language.habits import ONES_REMEDY, name_remedy, statement_remedy
 from rmodel.language.parser import letters_of
 
 CONSTANTS = {"pi": 3.141592653589793, "π": 3.141592653589793, "inf": float("inf"), "Inf": float("inf"), "im": 1j}
@@ -38,13 +38,12 @@ class Resolved:
     notes: list[str]
 
 
-def resolve(declarations: Declarations, functions: Collection[str], optional: Collection[str]) -> Resolved:
+def resolve(declarations: Declarations, functions: Collection[str]) -> Resolved:
     resolver = _Resolver(declarations, functions)
     written = [resolver.statement(statement) for statement in declarations.source.statements]
     first_uses = {name: use for name, use in resolver.first_uses.items() if name not in declarations.declared}
     undeclared = [name for name in first_uses if name in declarations.given]
-    unused = declarations.given.difference(first_uses, declarations.declared, optional)
-    declarations.refuse_unused(unused, [*undeclared, *declarations.sizes])
+    declarations.refuse_unused(resolver.first_uses)
     implied = [s.Param(first_uses[name].start, first_uses[name].stop, name, None, None) for name in undeclared]
     statements = [*implied, *written]
     uses = {statement: resolver.uses.get(statement, set()) for statement in statements}
@@ -176,12 +175,12 @@ class _Resolver:
         if isinstance(element, s.Index):
             return s.Index(start, stop, operand, self._all(element.indices))
         if isinstance(element, s.Transpose):
-            return s.Transpose(start, stop, operand, element.conjugate)
+            return self._transpose(s.Transpose(start, stop, operand, element.conjugate))
         exponent = element.exponent
         if isinstance(exponent, s.Name) and exponent.name[0] in "TH" and not self._is_known(exponent.name):
             if len(exponent.name) == 1 and element.operator == "^":
                 self._readings[f"^{exponent.name}"] = "a transpose"
-                return s.Transpose(start, stop, operand, exponent.name == "H", is_raised=True)
+                return self._transpose(s.Transpose(start, stop, operand, exponent.name == "H", is_raised=True))
             if not self._is_known(exponent.name[0]):
                 raise self._error(f"unknown name {exponent.name}", "Write a transpose as A', so A^TB is A'B.", exponent)
         if isinstance(exponent, s.Negative) and self.source.quote(exponent.operand) == "T" and not self._is_known("T"):
@@ -192,6 +191,12 @@ class _Resolver:
             remedy = "Add brackets or *: x^(a*b) or x^a*b."
             raise self._error("it is not clear where this exponent ends", remedy, exponent)
         return s.Power(start, stop, operand, element.operator, exponent)
+
+    def _transpose(self, transpose: s.Transpose) -> s.Transpose:
+        """On a page, `1'x` is the sum of x, and `11'` a matrix of ones."""
+        if self.source.quote(s.ungrouped(transpose.operand)) in ("1", "11"):
+            raise self._error("1 is a number here, not the vector of ones", ONES_REMEDY, transpose)
+        return transpose
 
     def _refuse_euler(self, operand: s.Element, remedy: str, whole: s.Element) -> None:
         if isinstance(operand := s.ungrouped(operand), s.Unsized) and operand.name == "e":
@@ -230,6 +235,8 @@ class _Resolver:
             else:
                 self._used.add(name)
                 self.first_uses.setdefault(name, element)
+                if name in (*UNSIZED, *CONSTANTS) and name in self.names.optional and name not in self.names.declared:
+                    self._readings[name] = f"the data file's own {name}"
             return [element]
         if name in CONSTANTS:
             return [s.Number(element.start, element.stop, CONSTANTS[name])]

@@ -48,6 +48,8 @@ _BLANK = r"[^\S\n]*"
 _PATTERN_ORDER = ("SENSE", "SUBJECT_TO", "NAME", "NUMBER", "RELATION", "POWER", "TIMES", "TRANSPOSE", "SIGN")
 _STRING = re.compile(r"""["“”]([^"“”\n]*)["“”]|['‘’]([^'‘’\n]*)['‘’]""")
 _BLOCK_END = re.compile(r"^[^\S\n]*%\}[^\S\n]*$", re.MULTILINE)
+# A % that touches a value, and that no words follow.
+_PERCENT = re.compile(r"%\s*(?:$|[-+*/#;,<>=)\]\d])")
 _PLAIN_NUMBERS = re.compile(r"([-+0-9.eE,; \n]{40,})\]")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
 
@@ -98,6 +100,10 @@ class Scanner:
             if kind == "COMMENT":
                 if previous == "NEWLINE" and value.rstrip() == "%{":
                     position = _end_of_block_comment(document, start)
+                if previous in OPERAND_ENDS and stop_of(tokens[-1]) == start and _PERCENT.match(value):
+                    remedy = "Write 0.05 for 5%, and mod(a, b) for a remainder. Put a space before a comment."
+                    span = document.between(start, start + 1)
+                    raise ParseError("this % could start a comment or be part of the formula", remedy, span)
                 continue
             if kind == "SUPERSCRIPT":
                 tokens += _superscript(value, start)

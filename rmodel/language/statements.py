@@ -22,7 +22,7 @@ from rmodel.manifolds import Manifold, make_manifold, value_shape
 
 def user_shape(shape: Shape) -> Shape:
     """Rows and columns come out as 1-D arrays."""
-    return (*shape[:-2], *(size for size in shape[-2:] if size != 1))
+    return (*shape[:-2], *ex.squeezed(shape[-2:]))
 
 
 def check_declaration(source: s.Source, variable: s.Var) -> None:
@@ -70,7 +70,7 @@ def _start(translator: Translator, body: s.Element, variable: ex.Node) -> Array:
         raise ShapeError(f"the start is complex, and {variable.name} is real", "Take real(...) of it.")
     member = variable.shape[-2:]
     for shape in (variable.shape, member):
-        if not node.shape or [size for size in node.shape if size != 1] == [size for size in shape if size != 1]:
+        if not node.shape or ex.squeezed(node.shape) == ex.squeezed(shape):
             return value.reshape(shape if node.shape else ())
     if variable.batch and node.shape == (variable.batch * variable.rows, variable.columns):
         return value.reshape(variable.shape)
@@ -106,6 +106,10 @@ def constraints(translator: Translator, written: list[s.Constraint]) -> list[Con
                 Constraint(part, (link,), user_shape(shape), span, indices)
                 for part, link, shape in zip(parts, links, shapes, strict=True)
             ]
+        if any(_looks_semidefinite(link) for link in links) and _has_identity(statement):
+            translator.notes.append(f"{name} compares entry by entry; it does not make a matrix definite")
+    for first, second in pairwise(written):
+        _refuse_shared_bounds(translator, first, second)
     return built
 
 
@@ -141,6 +145,28 @@ def _refuse_run_on(source: s.Source, chain: s.Compare) -> None:
                 if not operator and right.start - left.stop > (0 if is_idle_factor else 1):
                     remedy = "Put ; between two constraints, or * between two factors."
                     raise ParseError("a new constraint could start here", remedy, source.span(right))
+
+
+def _looks_semidefinite(link: Comparison) -> bool:
+    return link.relation != "==" and all(side.rows == side.columns > 1 for side in (link.left, link.right))
+
+
+def _has_identity(statement: s.Constraint) -> bool:
+    return any(isinstance(part, s.Unsized) and part.name == "I" for part in s.walk([statement]))
+
+
+def _refuse_shared_bounds(translator: Translator, first: s.Constraint, second: s.Constraint) -> None:
+    """`0 <= x, y <= 1` is two constraints by the rules, but on a page it bounds each of x and y on both sides."""
+    source, a, b = translator.source, first.body, second.body
+    if not (isinstance(a, s.Compare) and isinstance(b, s.Compare)) or first.loops:
+        return
+    if source.text[a.stop : b.start].strip(" ") != "," or a.operators + b.operators not in (["<="] * 2, [">="] * 2):
+        return
+    low, x, y, high = (translator.latest[side] for side in (*a.operands, *b.operands))
+    if low.is_constant and high.is_constant and not x.is_constant and not y.is_constant and x is not y:
+        chain = f"{source.quote(a)} {b.operators[0]} {source.quote(b.operands[1])}"
+        remedy = f"Write a chain for each, such as {chain}. For two separate constraints, put ; between them."
+        raise ParseError("these bounds could hold for both sides of the comma", remedy, source.span(a, b))
 
 
 def try_out(translator: Translator, statement: s.Objective | s.Constraint) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 from lark import Token
 
 from rmodel.language import syntax as s
+from rmodel.language.habits import ONES_REMEDY
 from rmodel.language.scanner import start_of, stop_of
 
 Parts = list[Any]
@@ -123,6 +124,8 @@ class TreeBuilder:
                 head = head.operand
             if isinstance(head, s.Number):
                 remedy = "Put + or * before it. In a product without *, the number comes first: 2x."
+                if isinstance(head.value, float) and head.value == 1:
+                    remedy += f" {ONES_REMEDY}"
                 raise Refusal("an operator is missing before this number", remedy, head.start, head.stop)
         return s.Run(parts[0].start, parts[-1].stop, parts, [""] * (len(parts) - 1))
 

@@ -181,6 +181,14 @@ def test_ufuncs_and_norms():
         lambda x: np.diff(x, 2, axis=0),
         lambda x: np.column_stack([x, x]),
         lambda x: np.hypot(x, 2),
+        lambda x: np.cumsum(x),
+        lambda x: np.cumsum(x, axis=0),
+        lambda x: np.append(x, 1),
+        lambda x: np.append(x, x, axis=-1),
+        lambda x: np.block([x[0], 2 * x[1]]),
+        lambda x: np.block([[x[0], 2 * x[1]], [x[2], x[0]]]),
+        lambda x: np.clip(x, 0.4, None) + np.clip(x, 0.3, 0.6),
+        lambda x: np.var(x) + np.std(x, axis=0, ddof=1),
     ],
 )
 def test_numpys_rearrangements(function):
@@ -223,6 +231,7 @@ def test_other_containers_on_either_side(kind):
 def test_a_series_on_either_side():
     rm.Model().var("x", rm.R(1))
     weights = np.array([1.0, 2.0, 3.0])
+    agrees(lambda x: pd.Series(weights).dot(x), (3,), numpy=weights.dot)
     agrees(lambda x: pd.Series(weights) @ x + x @ pd.Series(weights), (3,), numpy=lambda x: 2 * weights @ x)
     assert (pd.Series(weights) @ weights) == 14
 
@@ -244,7 +253,11 @@ def test_a_series_on_either_side():
         (lambda x: x[x > 0], "masks"),
         (lambda x: x[1.5], "integers"),
         (lambda x: scipy.sparse.eye(3, format="csr") * x, "Write @"),
-        (lambda x: np.cumsum(x), "rm.function"),
+        (lambda x: np.sort(x), "rm.function"),
+        (lambda x: np.eye(3).dot(x), "A @ x"),
+        (lambda x: np.ones(3).dot(x), "A @ x"),
+        (lambda x: np.asarray(x) - np.ones(3), "one number"),
+        (lambda x: rm.sumsq(np.r_[x, x]), "rm.concatenate"),
         (lambda x: np.cbrt(x), "rm.function"),
         (lambda x: np.sum(x, dtype=int), "these arguments"),
         (lambda x: operator.iadd(np.ones(3), x), r"a = a \+ x"),

@@ -8,6 +8,7 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.io
 
 import rmodel as rm
 from rmodel.api.settings import KEYWORDS
@@ -215,3 +216,10 @@ assert not heavy & sys.modules.keys(), heavy & sys.modules.keys()
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+def test_what_loadmat_returns_is_data(tmp_path):
+    scipy.io.savemat(tmp_path / "b.mat", {"b": [1.0, 2.0]})
+    model = rm.parse("var x in R(n); minimize sumsq(x - b); report total = sum(x)")
+    result = model.solve(scipy.io.loadmat(tmp_path / "b.mat"))
+    assert list(result) == ["x", "total"] and result["total"] == pytest.approx(3)

@@ -48,6 +48,7 @@ WRITERS = {
     "named.json": lambda path: path.write_text(json.dumps({"A": A.tolist(), "title": "text"})),
     "frame.json": FRAME.to_json,
     "records.json": lambda path: FRAME.to_json(path, orient="records"),
+    "rows.json": lambda path: FRAME.to_json(path, orient="index"),
     "split.json": lambda path: FRAME.to_json(path, orient="split"),
     "pandas.xlsx": FRAME.to_excel,
     "unnamed.xlsx": pd.DataFrame(A).to_excel,

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 
 from rmodel.language import format_expression, write_rmod
 from tests.language.support import HEADER, POINT, assert_same_model, read, value_of
@@ -47,6 +48,10 @@ PRODUCTS = {
     "1/2*t": t / 2,
     "S\\x": np.linalg.solve(S, x),
     "S^2": S @ S,
+    "S^(-1/2)": scipy.linalg.fractional_matrix_power(S, -0.5),
+    "S^0.3": scipy.linalg.fractional_matrix_power(S, 0.3),
+    "X*1/2": X / 2,
+    "x .* [1, 2, 3]% weights": x * column(1, 2, 3),
     "S^-1": np.linalg.inv(S),
     "-t^2": -(t**2),
     "2^-t": 2**-t,

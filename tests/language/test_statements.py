@@ -84,8 +84,34 @@ def test_a_chain_may_hold_a_product_without_a_star():
 def test_a_name_that_nothing_depends_on_gets_a_note():
     model = read("minimize f; let f = g; let g = a^2; let h = b; var a, b, c in R; s.t. c >= 0; report r = h")
     assert model.notes == ("no objective or constraint uses b",)
-    model = read("param lam = 1; param n = 1; param A(n); var x in R; minimize x^2", lam=2, n=2, A=[1, 2])
-    assert model.notes == ("no objective or constraint uses lam",)
+    model = read("param B; param n = 1; param A(n); var x in R; minimize x^2", B=2, n=2, A=[1, 2])
+    assert model.notes == ("no objective or constraint uses B",)
+
+
+def test_a_value_for_a_setting_that_nothing_uses_is_refused():
+    with pytest.raises(DataError, match="lam is given, but the model does not use it"):
+        read("param lam = 1/2; var x in R; minimize x^2", lam=2)
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("minimize sumsq(X - mean(X))", "mean(X) is over all entries; mean(X, 1) is that of each column"),
+        ("minimize sumsq(X - mean(X, 1)) + sumsq(x - mean(x))", None),
+        ("subject to X >= 0.1*I", "c1 compares entry by entry; it does not make a matrix definite"),
+        ("subject to X'X == I, 0 <= x, x <= 1, 0 <= t; y <= 1", None),
+    ],
+)
+def test_a_reading_that_other_tools_do_not_share_gets_a_note(text, note):
+    notes = [line for line in read(HEADER + text).notes if not line.startswith("no objective")]
+    assert notes == ([note] if note else [])
+
+
+def test_what_a_whole_data_file_happens_to_hold_is_pointed_out():
+    source = parse_text("var x in R(n); minimize sumsq(A*x - e)")
+    assert "read e as the data file's own e" in bind(source, {"A": np.eye(2), "e": 5}, optional={"A", "e"}).notes
+    with pytest.raises(ShapeError, match="The data file also sets n"):
+        bind(source, {"A": np.eye(2), "n": 5}, optional={"A", "n"})
 
 
 def test_manifold_names_are_looked_up_only_after_in():

@@ -1,4 +1,4 @@
-"""NumPy's functions that move, repeat, mask or difference entries."""
+"""NumPy's functions that move, repeat, join, mask, difference or accumulate entries."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rmodel import limits
 from rmodel.api.builder.expression import Expression, as_term, holds_expression
 from rmodel.api.builder.term import picked, positions, reshaped
 from rmodel.errors import ShapeError
@@ -47,10 +48,32 @@ def _side_by_side(parts: Any) -> Any:
     return np.concatenate([array.reshape(-1, 1) if array.ndim < 2 else array for array in arrays], axis=1)
 
 
+def _appended(a: Any, values: Any, axis: int | None = None) -> Any:
+    parts = [Expression(as_term(part)) for part in (a, values)]
+    return np.concatenate([part.ravel() for part in parts] if axis is None else parts, axis=axis or 0)
+
+
+def _blocks(parts: list[Any]) -> Any:
+    if all(isinstance(row, list) for row in parts):
+        return np.vstack([np.hstack([np.atleast_2d(block) for block in row]) for row in parts])
+    return np.hstack(parts)
+
+
+def _running_sum(a: Expression, axis: int | None = None) -> Any:
+    lines = a.ravel() if axis is None else np.swapaxes(a, axis, -1)
+    count = lines.shape[-1]
+    limits.ARRAY_ENTRIES.check(count**2, "the matrix of this running sum")
+    sums = lines @ np.tri(count).T
+    return sums if axis is None else np.swapaxes(sums, axis, -1)
+
+
 ARRANGING_FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{function.__name__: _by_positions(function) for function in (*_RESHAPING, *_MOVING, np.broadcast_to)},
     "triu": _triangle(np.triu),
     "tril": _triangle(np.tril),
     "diff": _differences,
+    "cumsum": _running_sum,
+    "append": _appended,
+    "block": _blocks,
     "column_stack": _side_by_side,
 }

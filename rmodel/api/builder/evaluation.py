@@ -35,7 +35,7 @@ def evaluated(term: Term, point: Result | Mapping[Any, Any]) -> Any:
 
 
 def _holding(node: Node, value: Any) -> Node:
-    if [size for size in np.shape(value) if size != 1] != [size for size in node.shape if size != 1]:
+    if graph.squeezed(np.shape(value)) != graph.squeezed(node.shape):
         raise DataError(f"the value of {node.name} has the wrong shape, {np.shape(value)}", "Is it transposed?")
     numbers = value if hasattr(value, "tocsr") else np.reshape(value, node.shape)
     return graph.data(numbers * (1 + 0j) if node.is_complex else numbers, node.name)

@@ -30,6 +30,8 @@ def as_term(value: Any) -> Term:
         return entrywise(lambda a, b: graph.compare(a, value.relation, b), value.left, value.right)
     if isinstance(value, np.ndarray) and value.dtype == object:
         return as_term(value.tolist())
+    if isinstance(value, _Sealed):
+        value.refuse()
     if isinstance(value, list | tuple) and holds_expression(value):
         return linalg.stack([as_term(entry) for entry in value])
     return constant(value)
@@ -38,7 +40,20 @@ def as_term(value: Any) -> Term:
 def holds_expression(value: Any, depth: int = 4) -> bool:
     if depth and isinstance(value, list | tuple):
         return any(holds_expression(item, depth - 1) for item in value)
-    return isinstance(value, Expression)
+    return isinstance(value, Expression | _Sealed)
+
+
+class _Sealed:
+    """An array expression that was put inside a NumPy array. NumPy would go on to treat it as one number."""
+
+    def refuse(self, *_: Any) -> NoReturn:
+        raise ModelError(
+            "this NumPy operation would take a whole vector or matrix expression for one number",
+            "Write A @ x in place of A.dot(x), and rm.stack or rm.concatenate in place of np.array, np.r_ and np.c_.",
+        )
+
+    __add__ = __sub__ = __mul__ = __truediv__ = __pow__ = __neg__ = __abs__ = __float__ = __le__ = __ge__ = refuse
+    __radd__ = __rsub__ = __rmul__ = __rtruediv__ = __rpow__ = __eq__ = refuse
 
 
 def _operator(build: Callable[[Node, Node], Node], reflected: bool = False) -> Callable[[Expression, Any], Expression]:
@@ -154,6 +169,10 @@ class Expression:
     def value(self) -> NoReturn:
         raise AttributeError("an expression holds no value; write result[name] or expression.evaluate(result)")
 
+    @value.setter
+    def value(self, value: Any) -> NoReturn:
+        raise AttributeError("an expression holds no value; write solve(data={name: value}), or init= for a start")
+
     conjugate, flatten = conj, ravel
     sum, mean, prod = _reduction("sum"), _reduction("mean"), _reduction("prod")
     max, min, argmax, argmin = _reduction("max"), _reduction("min"), _reduction("argmax"), _reduction("argmin")
@@ -228,7 +247,7 @@ class Expression:
         if dtype is not None and np.dtype(dtype) != object:
             self.__float__()
         holder = np.empty((), dtype=object)
-        holder[()] = self
+        holder[()] = _Sealed() if self.shape else self
         return holder
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **keywords: Any) -> Any:

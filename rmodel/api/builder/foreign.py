@@ -76,17 +76,17 @@ def call_function(function: Callable[..., Any], args: Sequence[Any], keywords: M
 
 
 def let_pandas_defer() -> None:
-    """pandas leaves every operator but `@` to an object of higher priority. Make it leave that one too, to us alone."""
+    """pandas leaves every operator to an object of higher priority but `@`, which is `dot`. Make it leave us that."""
     pandas = sys.modules.get("pandas")
     for table in (pandas.DataFrame, pandas.Series) if pandas else ():
-        if not hasattr(table.__matmul__, "defers_to_expressions"):
-            table.__matmul__ = _deferring(table.__matmul__)
+        if not hasattr(table.dot, "defers_to_expressions"):
+            table.dot = _deferring(table.dot)
 
 
 def _deferring(product: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
     @wraps(product)
     def deferring(self: Any, other: Any) -> Any:
-        return NotImplemented if isinstance(other, Expression) else product(self, other)
+        return other.__rmatmul__(self) if isinstance(other, Expression) else product(self, other)
 
     vars(deferring)["defers_to_expressions"] = True
     return deferring
@@ -131,12 +131,14 @@ def _norm(x: Expression, ord: Any = None, axis: Any = None, keepdims: bool = Fal
     return BUILDER_FUNCTIONS["norm"](x, ord, axis, keepdims=keepdims)
 
 
-def _largest(x: Expression, axis: Any = None, *, keepdims: bool = False) -> Expression:
-    return x.max(axis, keepdims=keepdims)
+def _clip(x: Any, low: Any, high: Any) -> Any:
+    above = x if low is None else np.maximum(x, low)
+    return above if high is None else np.minimum(above, high)
 
 
-def _smallest(x: Expression, axis: Any = None, *, keepdims: bool = False) -> Expression:
-    return x.min(axis, keepdims=keepdims)
+def _variance(x: Expression, axis: Any = None, *, ddof: int = 0, keepdims: bool = False) -> Any:
+    total = BUILDER_FUNCTIONS["sumsq"](x - x.mean(axis, keepdims=True), axis, keepdims=keepdims)
+    return total / (x.size // total.size - ddof)
 
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
@@ -145,10 +147,13 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "ndim": lambda x: x.ndim,
     "ravel": Expression.ravel,
     "matrix_transpose": lambda x: x.mT,
-    "max": _largest,
-    "amax": _largest,
-    "min": _smallest,
-    "amin": _smallest,
+    "max": Expression.max,
+    "amax": Expression.max,
+    "min": Expression.min,
+    "amin": Expression.min,
+    "clip": _clip,
+    "var": _variance,
+    "std": wraps(_variance)(lambda *args, **keywords: np.sqrt(_variance(*args, **keywords))),
     "dot": _dot,
     "inner": lambda a, b: _dot(a, b if np.ndim(a) == 0 or np.ndim(b) < 2 else _expression(b).mT),
     "vdot": lambda a, b: BUILDER_FUNCTIONS["dot"](_expression(a).ravel(), _expression(b).ravel()),

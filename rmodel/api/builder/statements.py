@@ -183,7 +183,7 @@ def _manifold(space: Any) -> Manifold:
 
 def _fitted(name: str, term: Term, shape: Shape) -> Term:
     """A vector may come as a row or a column."""
-    if [size for size in term.shape if size != 1] != [size for size in shape if size != 1]:
+    if graph.squeezed(term.shape) != graph.squeezed(shape):
         remedy = "Is it transposed?" if term.shape[::-1] == shape else "For other sizes, build the model anew."
         raise DataError(f"{name} has the shape {term.shape}, but the model needs {shape}", remedy)
     return term if term.shape == shape else constant(np.reshape(graph.evaluate([term.node])[0], shape), name)
