@@ -1,4 +1,4 @@
-"""Leaving a stationary point that is no minimum, along a direction of negative or zero curvature."""
+"""Leaving a stationary point that is no minimum, along negative or zero curvature, over a kink or across the manifold."""
 
 from __future__ import annotations
 
@@ -12,41 +12,84 @@ from rmodel.solvers.linalg import lanczos, norm
 from rmodel.solvers.merit import Trial
 from rmodel.solvers.ralm import AugmentedLagrangian
 from rmodel.solvers.run import Run
+from rmodel.solvers.scaling import is_whitened
 
 _ALWAYS_CHECKED = 24
 _LANCZOS_STEPS = 40
 _PENALTY = 1e2
 _FLAT = 1e-3
 _STRIDES = 4
+_STRICTER = 1e-3
+_SHARES_ACROSS = (1e-3, 1e-2, 0.1, 0.3, 0.6, 1.2, 2.5, 5.0, 20.0)
 
 
-def may_be_saddle(run: Run, start: Iterate, end: Iterate) -> bool:
+def escape(run: Run, start: Iterate, end: Iterate) -> Iterate | None:
+    """For a descent that ended at a stationary point: a point from which the next should get lower, or None."""
+    may_be_saddle, manifold = _may_be_saddle(run, start, end), run.problem.manifold
+    may_cut_across = bool(manifold.other_components(end.point)) or (may_be_saddle and is_whitened(end.point))
+    if not (may_be_saddle or may_cut_across):
+        return None
+    penalty = max(end.penalty or 0.0, _PENALTY)
+    merit = AugmentedLagrangian(run, run.scaling.objective * end.multipliers, penalty).merit()
+    trial = merit.at(end.point, end.evaluation)
+    found = _lower_across(trial) if may_cut_across else None
+    if found is None and may_be_saddle:
+        found = _lower_nearby(trial)
+    if found is None:
+        return None
+    return replace(end, point=found.point, evaluation=found.evaluation, penalty=penalty, inner_iterations=0)
+
+
+def _may_be_saddle(run: Run, start: Iterate, end: Iterate) -> bool:
     """Whether looking is worth its cost. Descent from a start with no symmetry almost never ends at a saddle."""
     value = start.point.value
     if value.size <= _ALWAYS_CHECKED or norm(end.point.value - value) < 1e-2 * run.scaling.length:
         return True
-    sizes = np.sort(np.abs(start.point.value if run.box is None else value[~run.box.on_bound(value)]))
+    sizes = np.sort(np.abs(value if run.box is None else value[~run.box.on_bound(value)]))
     return not sizes.size or sizes[0] == 0 or bool((sizes[1:] == sizes[:-1]).any())
 
 
-def escape(run: Run, iterate: Iterate) -> Iterate | None:
-    """A point from which descent should get lower, or None."""
-    penalty = max(iterate.penalty or 0.0, _PENALTY)
-    merit = AugmentedLagrangian(run, run.scaling.objective * iterate.multipliers, penalty).merit()
-    trial = merit.at(iterate.point, iterate.evaluation)
-    direction = _least_curved(trial)
-    found = None if direction is None else _lower_along(trial, direction) or _slope_along(trial, direction)
-    if found is None:
+def _lower_across(trial: Trial) -> Trial | None:
+    """By a gradient step in the surrounding space.
+
+    It reaches other components, and sees the slopes that a metric hides near the edge of an open manifold.
+    """
+    run, value, gradient = trial.merit.run, trial.point.value, trial.lagrangian.gradient
+    if not 0 < norm(gradient) < np.inf:
         return None
-    return replace(iterate, point=found.point, evaluation=found.evaluation, penalty=penalty, inner_iterations=0)
+    step = gradient * (max(norm(value), 1.0) / norm(gradient))
+    points = (run.problem.manifold.point(value - share * step) for share in _SHARES_ACROSS)
+    best = min((trial.merit.at(run.box.clip(point) if run.box else point) for point in points), key=_value)
+    return best if _is_gain(trial, best, 10 * trial.gradient_norm + run.options.tol * abs(trial.value)) else None
 
 
-def _least_curved(trial: Trial) -> Vector | None:
-    """The direction of least curvature, unless that is clearly positive."""
-    run, size = trial.merit.run, trial.point.value.size
-    probe = trial.project(run.rng.standard_normal(size))
+def _lower_nearby(trial: Trial) -> Trial | None:
+    probe = trial.project(trial.merit.run.rng.standard_normal(trial.point.value.size))
     if not norm(probe) > 1e-8:
         return None
+    direction = _least_curved(trial, probe)
+    found = None if direction is None else _lower_along(trial, direction) or _slope_along(trial, direction)
+    return found or _lower_past_kink(trial, probe / norm(probe))
+
+
+def _lower_past_kink(trial: Trial, direction: Vector) -> Trial | None:
+    """Derivatives see nothing of a ridge such as that of -abs(x) at zero."""
+    distance = 1e-5 * trial.merit.run.scaling.length
+    best = min(trial.step(distance * direction), trial.step(-distance * direction), key=_value)
+    return best if _is_gain(trial, best, 10 * distance * (trial.gradient_norm + distance)) else None
+
+
+def _value(trial: Trial) -> float:
+    return trial.value
+
+
+def _is_gain(trial: Trial, other: Trial, margin: float) -> bool:
+    return trial.value - other.value > margin + trial.noise and other.is_defined
+
+
+def _least_curved(trial: Trial, probe: Vector) -> Vector | None:
+    """The direction of least curvature, unless that is clearly positive."""
+    run, size = trial.merit.run, probe.size
     hessian, steps = trial.hessian(), min(size, _LANCZOS_STEPS)
     # The normal space gets the eigenvalue 1, so that rounding cannot pass it off as flat.
     values, lowest = lanczos(lambda v: hessian(tangent := trial.project(v)) + (v - tangent), probe, steps)
@@ -61,9 +104,13 @@ def _lower_along(trial: Trial, direction: Vector) -> Trial | None:
         inward = np.where(trial.point.value - run.box.lower < run.box.upper - trial.point.value, 1.0, -1.0)
         directions.append(trial.project(np.where(on_bound, inward * np.abs(direction), direction)))
     for distance in run.scaling.length * 0.25 ** np.arange(1, 6):
-        best = min((_corrected(trial.step(distance * way)) for way in directions), key=lambda found: found.value)
-        margin = 10 * distance * trial.gradient_norm + 1e-9 * distance**2 + trial.noise
-        if trial.value - best.value > margin and best.is_defined:
+        best = min((_corrected(trial.step(distance * way)) for way in directions), key=_value)
+        if _is_gain(trial, best, 10 * distance * trial.gradient_norm + 1e-9 * distance**2):
+            return best
+        is_long = distance > 0.05 * run.scaling.length
+        if is_long and _is_gain(trial, best, run.options.tol * abs(trial.value) + 1e3 * trial.gradient_norm**2):
+            # The slope passed for zero only beside a stiffer direction.
+            run.strictness *= _STRICTER
             return best
     return None
 
@@ -75,7 +122,7 @@ def _corrected(trial: Trial) -> Trial:
     curvature = float(trial.gradient.dot(trial.hessian()(trial.gradient)))
     if not curvature > 0:
         return trial
-    return min(trial, trial.step(trial.gradient * (-(trial.gradient_norm**2) / curvature)), key=lambda t: t.value)
+    return min(trial, trial.step(trial.gradient * (-(trial.gradient_norm**2) / curvature)), key=_value)
 
 
 def _slope_along(trial: Trial, direction: Vector) -> Trial | None:

@@ -1,15 +1,16 @@
-"""Minimising the violation alone: the evidence behind `infeasible` and `unbounded`."""
+"""Minimising the violation alone: the evidence behind `infeasible`."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Iterable
 
 import numpy as np
 
 from rmodel.arrays import Vector
+from rmodel.manifolds.base import Point
 from rmodel.solvers.iterate import Iterate
 from rmodel.solvers.kkt import violations
-from rmodel.solvers.linalg import EPSILON, largest, norm
+from rmodel.solvers.linalg import largest, norm
 from rmodel.solvers.merit import Goal, Trial
 from rmodel.solvers.newton import Newton
 from rmodel.solvers.ralm import AugmentedLagrangian
@@ -34,6 +35,14 @@ def is_stuck(run: Run, iterate: Iterate, accuracy: float = _STATIONARY) -> bool:
     return trial.gradient_norm < accuracy * norm(_scaled_violations(trial))
 
 
+def least_violated(run: Run, points: Iterable[Point]) -> Point:
+    def violation(point: Point) -> float:
+        size = norm(violations(run.problem, run.evaluate(point).constraints) / run.scaling.row_sizes)
+        return size if size < np.inf else np.inf
+
+    return min(points, key=violation)
+
+
 def least_violation(run: Run, iterate: Iterate) -> Iterate:
     """A nearby point that is feasible, or else a local minimiser of the violation."""
 
@@ -43,16 +52,3 @@ def least_violation(run: Run, iterate: Iterate) -> Iterate:
 
     trial, inner = Newton()(_violation_at(run, iterate), Goal(small_enough, 200))
     return trial.as_iterate(inner)
-
-
-def far_feasible_point(run: Run, iterate: Iterate) -> Iterate | None:
-    """For an iterate that has run off: one as far out that meets the constraints to rounding, if there is one."""
-    if largest(violations(run.problem, iterate.evaluation.constraints)) <= run.options.tol:
-        return iterate
-    length = max(norm(iterate.point.value), run.scaling.length)
-    far = replace(run, farthest=np.inf, lowest_objective=-np.inf, scaling=replace(run.scaling, length=length))
-    restored = least_violation(far, iterate)
-    value, evaluation = restored.point.value, restored.evaluation
-    rounding = sum(np.abs(evaluation.jacobian_product(value * run.rng.standard_normal(value.size))) for _ in range(3))
-    is_met = np.abs(violations(run.problem, evaluation.constraints)) <= run.options.tol + 100 * EPSILON * rounding
-    return restored if is_met.all() and evaluation.objective < iterate.evaluation.objective / 100 < 0 else None

@@ -46,14 +46,17 @@ class Verdict:
             return (self.is_converged, self.is_feasible) > (other.is_converged, other.is_feasible)
         if not self.is_feasible:
             return self.distance < other.distance
+        if self.is_converged and not (self.is_clearly_below(other) or other.is_clearly_below(self)):
+            return self.error < other.error
+        return self.iterate.evaluation.objective < other.iterate.evaluation.objective
+
+    def is_clearly_below(self, other: Verdict) -> bool:
+        """What a violation within the tolerance gains on the objective is no gain."""
         mine, theirs = self.iterate.evaluation.objective, other.iterate.evaluation.objective
-        # What a violation within the tolerance gains on the objective is no gain.
         gained = sum(
             float(np.abs(v.iterate.multipliers).dot(np.abs(v.iterate.evaluation.constraints))) for v in (self, other)
         )
-        if self.is_converged and abs(mine - theirs) <= 2 * gained + 1e-12 * abs(theirs):
-            return self.error < other.error
-        return mine < theirs
+        return theirs - mine > 2 * gained + 1e-12 * abs(theirs)
 
 
 def violations(problem: Problem, constraints: Vector) -> Vector:
@@ -65,7 +68,7 @@ def violations(problem: Problem, constraints: Vector) -> Vector:
 
 def objective_gradient(run: Run, iterate: Iterate) -> Vector:
     """Of f alone, not projected."""
-    return iterate.point.pull_back(iterate.evaluation.lagrangian(1.0, np.zeros(run.problem.rows)).gradient)
+    return iterate.point.pull_back(run.problem.objective_at(iterate.evaluation).gradient)
 
 
 def gradient_scale(run: Run, iterate: Iterate, gradient: Vector) -> Vector | float:
@@ -74,15 +77,24 @@ def gradient_scale(run: Run, iterate: Iterate, gradient: Vector) -> Vector | flo
     A plain real entry stands alone, so that a steep one excuses no other. The floor serves where the gradient vanishes.
     It shrinks for an objective in tiny units, and far from the origin, where a small slope can still mean a large gain.
     """
-    free, steepest = run.free_entries, largest(gradient)
+    free, value, floor = run.free_entries, iterate.point.value, _floor(run)
     if free is None:
-        return max(steepest, _floor(run))
-    own = np.maximum(np.abs(gradient), _floor(run) / np.maximum(np.abs(iterate.point.value), 1.0))
-    return np.maximum(np.where(free, own, max(largest(gradient[~free]), _floor(run))), _SHARED_SCALE * steepest)
+        return max(_felt_share(run) * largest(gradient), floor)
+    sizes = np.abs(gradient)
+    tied = _felt_share(run) * largest(sizes[~free])
+    # A bound takes up its entry's slope exactly, and passes no rounding error on to the others.
+    steepest = max(largest(sizes[free if run.box is None else free & ~run.box.on_bound(value)]), tied)
+    own = np.maximum(sizes, floor / np.maximum(np.abs(value), 1.0))
+    return np.maximum(np.where(free, own, max(tied, floor)), _SHARED_SCALE * steepest)
+
+
+def _felt_share(run: Run) -> float:
+    """Of the objective's gradient. Projecting it leaves a rounding error, which the tolerance must allow."""
+    return min(max(run.scaling.tangent_share, 20 * EPSILON / run.options.tol), 1.0)
 
 
 def _floor(run: Run) -> float:
-    return min(run.scaling.gradient_size or 1.0, 1.0)
+    return run.strictness * min(run.scaling.gradient_size or 1.0, 1.0)
 
 
 def judge(run: Run, iterate: Iterate) -> Verdict:
@@ -93,7 +105,7 @@ def judge(run: Run, iterate: Iterate) -> Verdict:
     violation = problem.written_violation(point.value) if problem.written_violation else largest(violated)
     distance = largest(violated / run.scaling.row_sizes)
 
-    objective = iterate.evaluation.lagrangian(1.0, np.zeros(problem.rows))
+    objective = problem.objective_at(iterate.evaluation)
     lagrangian = iterate.evaluation.lagrangian(1.0, multipliers) if multipliers.any() else objective
     scale = gradient_scale(run, iterate, point.pull_back(objective.gradient))
     gradient = np.abs(point.gradient(lagrangian.gradient))
@@ -104,12 +116,11 @@ def judge(run: Run, iterate: Iterate) -> Verdict:
         rounding = 10 * EPSILON * np.abs(point.pull_back(lagrangian.hessian()(signs * np.abs(point.value))))
         stationarity = min(stationarity, largest(np.maximum(gradient - rounding, 0.0) / scale))
 
-    signed = multipliers[: problem.inequalities]
-    gap = max(
-        largest(signed * constraints[: problem.inequalities]),
-        largest(np.minimum(signed, 0.0) * run.scaling.row_sizes[: problem.inequalities]),
-    )
-    complementarity = gap / max(float(np.abs(objective.gradient).dot(np.abs(point.value))), _floor(run))
+    wrong_signs = np.minimum(multipliers[: problem.inequalities], 0.0) * run.scaling.row_sizes[: problem.inequalities]
+    # Equalities count too: a violation within the tolerance must not buy much of the objective.
+    gap = max(largest(multipliers * constraints), largest(wrong_signs))
+    reach = _felt_share(run) * float(np.abs(objective.gradient).dot(np.abs(point.value)))
+    complementarity = gap / max(reach, _floor(run))
     found = (violation, stationarity, complementarity, distance)
     violation, stationarity, complementarity, distance = (math.inf if math.isnan(r) else float(r) for r in found)
     return Verdict(iterate, Residuals(violation, stationarity, complementarity), distance, tol)

@@ -121,6 +121,14 @@ class Problem:
     def rows(self) -> int:
         return self.inequalities + self.equalities
 
+    @property
+    def is_inequality(self) -> Array:
+        return np.arange(self.rows) < self.inequalities
+
+    def objective_at(self, evaluation: Evaluation) -> Lagrangian:
+        """The derivatives of f alone."""
+        return evaluation.lagrangian(1.0, np.zeros(self.rows))
+
     def tightened(self, value: Vector) -> Vector:
         """The value with each slack set to the largest of its pieces."""
         for maxima in self.maxima:

@@ -9,13 +9,14 @@ import numpy as np
 
 from rmodel.arrays import Array, LinearMap, Vector
 from rmodel.manifolds.base import Point
-from rmodel.solvers.linalg import largest, norm, random_signs, spectral_norm
+from rmodel.solvers.linalg import EPSILON, largest, norm, random_signs, spectral_norm
 from rmodel.solvers.problem import Evaluation, Problem
 
 _EXACT_SIZE = 30
 _DIAGONAL_SIZE = 1000
 _PROBES = 4
 _POWER_STEPS = 3
+_MOSTLY_NORMAL = 0.02
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Scaling:
     """The length of a step that changes the point thoroughly."""
     diagonal: Vector | None = None
     """Of the scaled objective's Hessian, where a few entries are far stiffer than the rest."""
+    tangent_share: float = 1.0
+    """Below 1 where nearly all of f's gradient is normal to the manifold, as for x'(A + 1e7*I)x on a sphere."""
 
     def unscaled(self, multipliers: Vector) -> Vector:
         """The problem's multipliers, from those of the scaled problem."""
@@ -49,12 +52,10 @@ def estimate_scaling(problem: Problem, point: Point, evaluation: Evaluation, rng
     """From first and second derivatives at the point. Curvature stands in where a gradient happens to vanish."""
     manifold = problem.manifold
     free = manifold.free_entries()
-    ones = point.pull_back(np.ones(manifold.size))
-    is_whitened = not (ones == 1).all()
-    length = manifold.typical_distance if is_whitened else norm(point.value)
+    length = manifold.typical_distance if is_whitened(point) else norm(point.value)
     length = max(length, 1.0) if free.any() or not length else length
 
-    objective = evaluation.lagrangian(1.0, np.zeros(problem.rows))
+    objective = problem.objective_at(evaluation)
     gradient, euclidean = point.pull_back(objective.gradient), objective.hessian()
 
     def hessian(tangent: Vector) -> Vector:
@@ -73,7 +74,33 @@ def estimate_scaling(problem: Problem, point: Point, evaluation: Evaluation, rng
 
     sizes = _row_sizes(problem, point, evaluation, length, rng)
     rows = _block_factors(problem, point, evaluation, 1 / sizes, rng)
-    return Scaling(1 / stiffness if stiffness > 0 else 1.0, rows, sizes, gradient_size, length, diagonal)
+    share = _tangent_share(problem, point, gradient, length, rng)
+    factor = 1 / (share * stiffness) if stiffness > 0 else 1.0
+    return Scaling(factor, rows, sizes, share * gradient_size, length, diagonal, share)
+
+
+def is_whitened(point: Point) -> bool:
+    """Whether the metric differs from that of the surrounding space."""
+    return not (point.pull_back(np.ones(point.value.size)) == 1).all()
+
+
+def _tangent_share(problem: Problem, point: Point, gradient: Vector, length: float, rng: np.random.Generator) -> float:
+    def ratio(point: Point, gradient: Vector) -> float:
+        return largest(point.project(gradient)) / (largest(gradient) or 1.0)
+
+    here = ratio(point, gradient)
+    if not here < _MOSTLY_NORMAL or not gradient.any():
+        return 1.0
+    # The gradient is normal at any stationary point, so look further.
+    far = random_step(point, length, rng)
+    there = ratio(far, far.pull_back(problem.objective_at(problem.evaluate(far.value)).gradient))
+    is_constant = not there > 100 * EPSILON
+    return 1.0 if is_constant else min(max(here, there) / _MOSTLY_NORMAL, 1.0)
+
+
+def random_step(point: Point, distance: float, rng: np.random.Generator) -> Point:
+    step = point.project(rng.standard_normal(point.value.size))
+    return point.retract(step * (distance / (norm(step) or 1.0)))
 
 
 def _uneven_diagonal(hessian: LinearMap, size: int, rng: np.random.Generator) -> Vector | None:
@@ -112,17 +139,15 @@ def _gradient_norms(point: Point, evaluation: Evaluation, wanted: Array, size: i
         return norms
     is_exact = size <= _EXACT_SIZE
     probes = np.eye(size) if is_exact else rng.standard_normal((_PROBES, size)) / math.sqrt(_PROBES)
-    norms = np.sqrt(sum(evaluation.jacobian_product(point.embed(probe)) ** 2 for probe in probes))
-    return norms
+    return np.sqrt(sum(evaluation.jacobian_product(point.embed(probe)) ** 2 for probe in probes))
 
 
 def _secant_slope(
     problem: Problem, point: Point, evaluation: Evaluation, length: float, rng: np.random.Generator
 ) -> tuple[float, Vector]:
     """How fast f and each row of c change over a short random step; zero where they are undefined there."""
-    step = point.project(rng.standard_normal(problem.manifold.size))
     distance = 0.03 * length
-    near = problem.evaluate(point.retract(step * (distance / (norm(step) or 1.0))).value)
+    near = problem.evaluate(random_step(point, distance, rng).value)
     change = np.append(near.constraints - evaluation.constraints, near.objective - evaluation.objective)
     slopes = np.where(np.isfinite(change), np.abs(change), 0.0) / distance
     return float(slopes[-1]), slopes[:-1]

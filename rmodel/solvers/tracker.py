@@ -32,13 +32,14 @@ class Ending(Enum):
 
 
 class Tracker:
-    def __init__(self, run: Run, began: float, may_finish: bool) -> None:
+    def __init__(self, run: Run, began: float, is_plain: bool) -> None:
         self.run = run
         self.history: list[Progress] = []
         self.best: Verdict | None = None
         self.best_method = ""
+        self.is_plain = is_plain
+        """The paper's algorithms and the baselines run with nothing added."""
         self._began = began
-        self._may_finish = may_finish
 
     def consider(self, verdict: Verdict, method: str) -> None:
         """Keep the verdict if it is the best so far."""
@@ -92,7 +93,7 @@ class Tracker:
         return (Ending.SOLVED, closest) if closest.is_converged else (Ending.STALLED, closest)
 
     def _finish(self, verdict: Verdict, name: str) -> Verdict | None:
-        finished = newton_finish(self.run, verdict) if self._may_finish and verdict.distance < 0.1 else None
+        finished = newton_finish(self.run, verdict) if not self.is_plain and verdict.distance < 0.1 else None
         if finished is None or not finished.error <= finished.tol:
             return None
         self.consider(finished, name)
