@@ -20,6 +20,7 @@ _GENTLE_PENALTY = 0.1
 _GENTLEST_PENALTY = 1e-6
 _FEW_ROWS = 30
 _SMALL, _LARGE = 1000, 20_000
+_LARGEST_THOROUGH = 5000
 _LANCZOS_STEPS = 6
 
 
@@ -45,8 +46,9 @@ def choose_pace(run: Run, start: Iterate) -> Pace:
     # Equalities leave nothing to choose, so they need not wait: they hold a dominant mode of the objective in check.
     on_equalities = min(_GENTLE_PENALTY**2 / first, 1.0)
     gentle, size = Pace(first, on_equalities, growth=2.0, expected_shrinkage=0.5), run.problem.manifold.size
-    if run.is_thorough:
-        return gentle
+    if run.is_thorough and size <= _LARGEST_THOROUGH:
+        # A path this slow scatters over more local minima, among them better ones.
+        return replace(gentle, first_penalty=first / 5, least_on_equalities=on_equalities / 5, expected_shrinkage=0.7)
     # The larger the problem, the more care costs and the less each row matters.
     if size <= _SMALL:
         return replace(gentle, care=0.3)
