@@ -34,8 +34,8 @@ _HOMES = {
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 
 
-def _manifold_names() -> list[str]:
-    return list(_import_module("rmodel.manifolds").MANIFOLDS)
+def _manifolds() -> dict[str, _Any]:
+    return _import_module("rmodel.manifolds").MANIFOLDS
 
 
 def _functions() -> dict[str, _Any]:
@@ -46,11 +46,11 @@ def _find(name: str) -> _Any:
     if name in _HOME_OF:
         return getattr(_import_module(_HOME_OF[name]), name)
     if name == "__all__":
-        return [*_HOME_OF, *_manifold_names(), *_functions()]
+        return [*_HOME_OF, *_manifolds(), *_functions()]
     # `from rmodel import solvers` asks here before it imports, and must not set off other imports.
     if not name.startswith("_") and not _import_module("importlib.util").find_spec(f"rmodel.{name}"):
-        if name in _manifold_names():
-            return getattr(_import_module("rmodel.manifolds"), name)
+        if name in _manifolds():
+            return _manifolds()[name].make
         if name in _functions():
             return _functions()[name]
     raise AttributeError(f"module 'rmodel' has no attribute {name!r}")

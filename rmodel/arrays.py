@@ -10,3 +10,7 @@ Array = NDArray[Any]
 Vector = NDArray[Any]
 LinearMap = Callable[[Vector], Vector]
 Shape = tuple[int, ...]
+
+
+def shape_text(shape: Shape) -> str:
+    return "×".join(map(str, shape)) or "a scalar"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -23,6 +23,11 @@ def did_you_mean(name: str, known: Iterable[str]) -> str | None:
     by_lower_case = {candidate.lower(): candidate for candidate in sorted(known)}
     close = get_close_matches(str(name)[:100].lower(), by_lower_case, n=1, cutoff=0.65)
     return f"Did you mean {by_lower_case[close[0]]}?" if close else None
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    shown = ", ".join(name if len(name) <= 40 else name[:37] + "..." for name in names[:most])
+    return shown + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from rmodel.api.inputs import FilePath
 from rmodel.api.iterate import Iterate
 from rmodel.api.pipeline import compile_formulation, solve_formulation
 from rmodel.api.settings import Settings
 from rmodel.api.starts import Initial
+from rmodel.data import FilePath
 from rmodel.display import view
 from rmodel.errors import OptionError
 from rmodel.formulation import Formulation

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import os
-import re
 from contextlib import suppress
 from pathlib import Path
 
-from rmodel.api.inputs import FilePath, Inputs
+from rmodel.api.inputs import Inputs
 from rmodel.api.starts import Initial
-from rmodel.data import check_destination, read_result
+from rmodel.data import FilePath, check_destination, read_result, split_argument
 from rmodel.errors import ModelError, OptionError
 from rmodel.language import Source, syntax
-
-_CHOICES = re.compile(r":\w+=.*", re.DOTALL)
 
 
 def loaded_files(source: Source) -> list[Path]:
@@ -38,7 +35,6 @@ def check_output(path: FilePath | None, source: Source | None, inputs: Inputs, i
 
 
 def _is_same_file(target: Path, argument: str) -> bool:
-    for file in (argument, _CHOICES.sub("", argument)):
-        with suppress(OSError, ValueError):
-            return target.samefile(os.path.expanduser(file))
+    with suppress(OSError, ValueError):
+        return target.samefile(os.path.expanduser(split_argument(argument)[0]))
     return False

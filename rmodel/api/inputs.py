@@ -8,20 +8,12 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any, TypeAlias
 
-from rmodel.data import coerce, read_argument, read_bundle
-from rmodel.data.choices import listing
-from rmodel.errors import DataError, ModelError, OptionError
+from rmodel.data import FilePath, coerce, is_bundle, read_argument, read_bundle
+from rmodel.errors import DataError, ModelError, OptionError, listing
 
-FilePath: TypeAlias = "str | os.PathLike[str]"
 DataLike: TypeAlias = "Mapping[Any, Any] | FilePath | Inputs | None"
-
-
-def is_bundle(path: FilePath) -> bool:
-    """Whether the file is of a kind that names its arrays."""
-    return Path(path).suffix.lower() in (".npz", ".mat", ".json")
 
 
 def by_name(given: Mapping[Any, Any], keyword: str) -> dict[str, Any]:

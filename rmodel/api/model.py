@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rmodel.api.destination import check_output
-from rmodel.api.inputs import DataLike, FilePath, Inputs, flags_as_keywords
+from rmodel.api.inputs import DataLike, Inputs, flags_as_keywords
 from rmodel.api.pipeline import UserCallback, memory_guard, solve_formulation
 from rmodel.api.settings import Settings
 from rmodel.api.starts import Initial, InitLike
+from rmodel.data import FilePath
 from rmodel.display import view
 from rmodel.errors import ModelError
 from rmodel.formulation import Formulation

@@ -9,10 +9,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rmodel.api.inputs import FilePath, by_name
+from rmodel.api.inputs import by_name
 from rmodel.arrays import Array
 from rmodel.compiler import CompiledModel
-from rmodel.data import coerce, read_argument, read_bundle, read_result
+from rmodel.data import FilePath, coerce, read_argument, read_bundle, read_result
 from rmodel.errors import DataError, did_you_mean
 from rmodel.formulation import Formulation
 from rmodel.result import Result

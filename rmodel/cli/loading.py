@@ -9,9 +9,10 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
-from rmodel.api.inputs import Inputs, is_bundle
+from rmodel.api.inputs import Inputs
 from rmodel.api.model import Model, is_model_text, load, parse
 from rmodel.api.starts import Initial
+from rmodel.data import is_bundle
 from rmodel.data.results import is_result_table
 from rmodel.data.text import decode, naming
 from rmodel.errors import ModelError, OptionError

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from rmodel.errors import DataError
+from rmodel.errors import DataError, listing
 
+FILE_OPTIONS = ("columns", "sheet", "name", "header", "decimal")
 _ANSWERS = {"yes": True, "true": True, "1": True, "1.0": True, "no": False, "false": False, "0": False, "0.0": False}
 _MARKS = {"point": "point", ".": "point", "comma": "comma", ",": "comma"}
 _RANGE = re.compile(r"(\d{1,9}|end)(?:\s*[:-]\s*(\d{1,9}|end))?", re.ASCII)
@@ -33,11 +34,6 @@ class Choices:
 
 def how_to_choose(option: str, value: str) -> str:
     return f'write {option}="{value}" in load, or FILE:{option}={value} in --data'
-
-
-def listing(names: Sequence[str], most: int = 8) -> str:
-    shown = ", ".join(name if len(name) <= 40 else name[:37] + "..." for name in names[:most])
-    return shown + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def choose_columns(columns: Any, names: Sequence[str], width: int) -> list[int]:

@@ -12,13 +12,13 @@ import numpy as np
 from rmodel import limits
 from rmodel.arrays import Array
 from rmodel.data.cells import BLANKS, COMMA, is_number, is_whole, load_plain_numbers
-from rmodel.data.choices import Choices, how_to_choose, listing
+from rmodel.data.choices import Choices, how_to_choose
 from rmodel.data.doubts import check_separator, note_grouping_points
 from rmodel.data.layout import Layout, Row, ascend, find_layout
 from rmodel.data.lines import Line, Lines, content_lines, is_comment
 from rmodel.data.separators import find_separator, split, to_rows
 from rmodel.data.table import matrix_from_cells, matrix_from_numbers
-from rmodel.errors import DataError
+from rmodel.errors import DataError, listing
 
 _SAMPLE_CHARACTERS = 3000
 _SAMPLE_LINES = 8

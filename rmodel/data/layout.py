@@ -9,8 +9,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from rmodel.data.cells import TRUTH, is_missing, is_number, is_whole, is_word, resembles_number
-from rmodel.data.choices import how_to_choose, listing
-from rmodel.errors import DataError
+from rmodel.data.choices import how_to_choose
+from rmodel.errors import DataError, listing
 
 HEADER_REMEDY = f"If the row names the columns, {how_to_choose('header', 'yes')}."
 

@@ -10,20 +10,21 @@ from typing import Any
 import numpy as np
 
 from rmodel import limits
-from rmodel.data.choices import Choices, choose_columns, how_to_choose, listing
-from rmodel.data.text import PathLike, decode, naming, read_bytes
-from rmodel.data.values import Loaded, coerce, describe_shape, is_sparse
-from rmodel.errors import DataError
+from rmodel.arrays import shape_text
+from rmodel.data.choices import FILE_OPTIONS, Choices, choose_columns, how_to_choose
+from rmodel.data.text import FilePath, decode, naming, read_bytes
+from rmodel.data.values import Loaded, coerce, is_sparse
+from rmodel.errors import DataError, listing
 
 _WORKBOOKS = (".xlsx", ".xlsm")
 _BUNDLES = (".npz", ".mat", ".json")
 _PICKLES = (".pkl", ".pickle", ".joblib", ".pt")
 _OTHER_FORMATS = (".xls", ".ods", ".numbers", ".parquet", ".feather", ".h5", ".hdf5", ".rds", ".rdata", ".rda", ".zip")
-_OPTION = re.compile(r":(columns|sheet|name|header|decimal)=")
+_OPTION = re.compile(f":({'|'.join(FILE_OPTIONS)})=")
 
 
 def read_array(
-    path: PathLike,
+    path: FilePath,
     columns: Any = None,
     sheet: object = None,
     name: str | None = None,
@@ -34,9 +35,14 @@ def read_array(
     return _read(path, None, columns=columns, sheet=sheet, name=name, header=header, decimal=decimal)
 
 
+def split_argument(text: str) -> list[str]:
+    """The path in `FILE[:option=value]...`, and then each option and its value."""
+    return [text] if os.path.exists(text) else _OPTION.split(text)
+
+
 def read_argument(text: str, name: str | None = None) -> Loaded:
     """The array that `FILE[:option=value]...` gives. Among several arrays, the one called `name` is the default."""
-    path, *pairs = [text] if os.path.exists(text) else _OPTION.split(text)
+    path, *pairs = split_argument(text)
     options = dict(zip(pairs[::2], pairs[1::2], strict=True))
     if 2 * len(options) < len(pairs):
         raise DataError(f"{text}: an option is given twice", "Give each once, as in FILE:columns=1,3:5.")
@@ -47,7 +53,7 @@ def read_argument(text: str, name: str | None = None) -> Loaded:
     return _read(path, name, **options)
 
 
-def read_bundle(path: PathLike) -> dict[str, Loaded]:
+def read_bundle(path: FilePath) -> dict[str, Loaded]:
     """Every array in a .npz, .mat or .json file by name, or the variables of a saved result."""
     from rmodel.data.archives import Unusable
 
@@ -73,11 +79,16 @@ def read_bundle(path: PathLike) -> dict[str, Loaded]:
         return bundle
 
 
-def suffix_of(path: PathLike) -> str:
+def is_bundle(path: FilePath) -> bool:
+    """Whether the file is of a kind that names its arrays."""
+    return suffix_of(path) in _BUNDLES
+
+
+def suffix_of(path: FilePath) -> str:
     return Path(os.fspath(path).lower().removesuffix(".gz")).suffix
 
 
-def _read(path: PathLike, default: str | None, sheet: object = None, name: str | None = None, **options: Any) -> Loaded:
+def _read(path: FilePath, default: str | None, sheet: object = None, name: str | None = None, **options: Any) -> Loaded:
     with naming(path):
         choices = Choices.parse(options.get("columns"), options.get("header"), options.get("decimal"))
         notes: list[str] = []
@@ -94,7 +105,7 @@ def _read(path: PathLike, default: str | None, sheet: object = None, name: str |
         return _finish(path, chosen, _numbers(path, entries[chosen], choices, notes), notes)
 
 
-def _entries(path: PathLike, whole: bool) -> dict[str, Any] | None:
+def _entries(path: FilePath, whole: bool) -> dict[str, Any] | None:
     """The arrays of a file by name, or None for a table. An array without a name has the empty one."""
     suffix = suffix_of(path)
     if suffix in _PICKLES:
@@ -111,7 +122,7 @@ def _entries(path: PathLike, whole: bool) -> dict[str, Any] | None:
         return {"": read_matrix_market(decode(read_bytes(path, limits.TEXT_BYTES)))}
     from rmodel.data import results
 
-    if suffix not in _BUNDLES and not results.is_result_table(path):
+    if not is_bundle(path) and not results.is_result_table(path):
         return None
     stored = results.read_container(path, suffix)
     if result := results.result_in(stored, suffix):
@@ -123,7 +134,7 @@ def _entries(path: PathLike, whole: bool) -> dict[str, Any] | None:
     return dict(stored)
 
 
-def _read_table(path: PathLike, sheet: object, choices: Choices, notes: list[str]) -> Any:
+def _read_table(path: FilePath, sheet: object, choices: Choices, notes: list[str]) -> Any:
     if suffix_of(path) in _WORKBOOKS:
         from rmodel.data.workbook import read_workbook
 
@@ -156,7 +167,7 @@ def _is_text(value: Any) -> bool:
     return isinstance(value, str) or (isinstance(value, np.ndarray) and value.dtype.kind in "SU")
 
 
-def _numbers(path: PathLike, value: Any, choices: Choices, notes: list[str]) -> Any:
+def _numbers(path: FilePath, value: Any, choices: Choices, notes: list[str]) -> Any:
     """One entry of a file, with its columns chosen."""
     from rmodel.data.archives import Unusable
 
@@ -177,7 +188,7 @@ def _numbers(path: PathLike, value: Any, choices: Choices, notes: list[str]) -> 
     return (value.tocsr() if is_sparse(value) else value)[:, choose_columns(choices.columns, (), value.shape[1])]
 
 
-def _finish(path: PathLike, name: str, value: Any, notes: list[str]) -> Loaded:
+def _finish(path: FilePath, name: str, value: Any, notes: list[str]) -> Loaded:
     if isinstance(value, str):
         raise DataError(f"{name or 'the file'} holds {value}", "Save an array of numbers instead.")
     value = coerce(name or "the array", value)
@@ -190,8 +201,8 @@ def _finish(path: PathLike, name: str, value: Any, notes: list[str]) -> Loaded:
     elif value.shape[:-1] in ((), (1,)):
         found = f"a {'vector' if value.ndim == 1 else 'row'} of {value.size} numbers"
     elif is_sparse(value):
-        found = f"a sparse {describe_shape(value.shape)} matrix with {value.nnz} entries"
+        found = f"a sparse {shape_text(value.shape)} matrix with {value.nnz} entries"
     else:
-        found = f"a {describe_shape(value.shape)} {'matrix' if value.ndim == 2 else 'stack of matrices'}"
+        found = f"a {shape_text(value.shape)} {'matrix' if value.ndim == 2 else 'stack of matrices'}"
     sentences = [f"read {f'{name}, ' if name else ''}{found}", *notes]
     return Loaded(value, tuple(f"{path}: {sentence}" for sentence in sentences))

@@ -15,7 +15,7 @@ import numpy as np
 
 from rmodel import limits
 from rmodel.data import result_table
-from rmodel.data.text import PathLike, decode, naming, read_bytes
+from rmodel.data.text import FilePath, decode, naming, read_bytes
 from rmodel.data.values import is_sparse
 from rmodel.data.writing import RESULT_SUFFIXES, atomic_write, check_destination, write_table
 from rmodel.errors import DataError
@@ -27,7 +27,7 @@ _HEADLINES = ("status", "objective", "max_violation")
 _MATLAB_NAME_LENGTH = 63
 
 
-def write_result(result: Result, path: PathLike) -> None:
+def write_result(result: Result, path: FilePath) -> None:
     """Write the result atomically, in the format that the extension names."""
     suffix = check_destination(path).suffix.lower()
     if suffix == ".json":
@@ -53,7 +53,7 @@ def write_result(result: Result, path: PathLike) -> None:
         atomic_write(path, content.getvalue())
 
 
-def read_result(path: PathLike) -> Result:
+def read_result(path: FilePath) -> Result:
     """A result that was saved in any of the four formats."""
     suffix = Path(path).suffix.lower()
     with naming(path):
@@ -63,7 +63,7 @@ def read_result(path: PathLike) -> Result:
         return result
 
 
-def is_result_table(path: PathLike) -> bool:
+def is_result_table(path: FilePath) -> bool:
     # Peeking would use up a pipe.
     if not os.fspath(path).lower().endswith(".csv") or not os.path.isfile(path):
         return False
@@ -74,7 +74,7 @@ def is_result_table(path: PathLike) -> bool:
         return False
 
 
-def read_container(path: PathLike, suffix: str) -> Any:
+def read_container(path: FilePath, suffix: str) -> Any:
     """What a file holds, before it is known whether that is a result or data."""
     if suffix == ".csv":
         return result_table.from_text(decode(read_bytes(path, limits.TEXT_BYTES)))

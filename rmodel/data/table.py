@@ -21,9 +21,9 @@ from rmodel.data.cells import (
     resembles_number,
     to_number,
 )
-from rmodel.data.choices import Choices, choose_columns, how_to_choose, listing
+from rmodel.data.choices import Choices, choose_columns, how_to_choose
 from rmodel.data.layout import HEADER_REMEDY, Layout, Row, filled
-from rmodel.errors import DataError
+from rmodel.errors import DataError, listing
 
 _INDEX_NAMES = {"#", "id", "index", "row", "rownames", "no", "no.", "nr", "obs", "x", "...1"}
 _SUMMARY_LABELS = {"total", "totals", "sum", "mean", "average"}
@@ -60,8 +60,7 @@ def matrix_from_numbers(matrix: Array, names: Sequence[str], choices: Choices, n
     if choices.columns is not None:
         return matrix[:, choose_columns(choices.columns, names, matrix.shape[1])]
     first = _count_row_name_columns(names)
-    if first:
-        notes.append(f"left out the row names in column {listing([str(at + 1) for at in range(first)])}")
+    _note_row_names(range(first), notes)
     _note_counter(matrix[:, first:], first, names, notes)
     return matrix[:, first:]
 
@@ -107,8 +106,7 @@ def _numeric_columns(columns: Sequence[Sequence[str]], names: Sequence[str], not
         labels = sorted(labels + truths)
     if not kept and not truths:
         raise DataError("there are no numbers in this table", "Check the file, its separator and the chosen sheet.")
-    if row_names:
-        notes.append(f"left out the row names in column {listing([str(at + 1) for at in row_names])}")
+    _note_row_names(row_names, notes)
     if labels:
         notes.append(f"left out the text in column {listing([_describe(names, at) for at in labels])}")
     return kept or truths
@@ -146,6 +144,11 @@ def _bad_cell(row: Row, at: int, names: Sequence[str], count: int, could_be_head
     if could_be_header:
         remedy += f" {HEADER_REMEDY}"
     return DataError(f"row {row.number}, column {_describe(names, at)}: {fault}{others}", remedy)
+
+
+def _note_row_names(columns: Sequence[int], notes: list[str]) -> None:
+    if columns:
+        notes.append(f"left out the row names in column {listing([str(at + 1) for at in columns])}")
 
 
 def _note_counter(matrix: Array, at: int, names: Sequence[str], notes: list[str]) -> None:

@@ -12,7 +12,7 @@ from pathlib import Path
 from rmodel import limits
 from rmodel.errors import DataError, LimitError, ModelError
 
-PathLike = str | os.PathLike[str]
+FilePath = str | os.PathLike[str]
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,14 +24,14 @@ _SAVE_AS_TEXT = "Save it as plain text in UTF-8, or give it the extension of its
 _CHUNK = 1 << 22
 
 
-def read_text(path: PathLike, limit: limits.Limit = limits.TEXT_BYTES) -> str:
+def read_text(path: FilePath, limit: limits.Limit = limits.TEXT_BYTES) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or a Windows code page, with "\\n" for every line ending."""
     with naming(path):
         return decode(read_bytes(path, limit))
 
 
 @contextmanager
-def naming(path: PathLike) -> Iterator[None]:
+def naming(path: FilePath) -> Iterator[None]:
     """Put the file's name in front of any error about it."""
     try:
         yield
@@ -44,7 +44,7 @@ def naming(path: PathLike) -> Iterator[None]:
         raise
 
 
-def read_bytes(path: PathLike, limit: limits.Limit) -> bytes:
+def read_bytes(path: FilePath, limit: limits.Limit) -> bytes:
     """The content of a file or a pipe, expanded if it is gzipped."""
     try:
         with open(os.path.expanduser(path), "rb") as file:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from rmodel import limits
-from rmodel.arrays import Array
-from rmodel.data.values import coerce, describe_shape, is_sparse
+from rmodel.arrays import Array, shape_text
+from rmodel.data.values import coerce, is_sparse
 from rmodel.errors import DataError
+from rmodel.expressions.runtime import squared_distances
 
 _GRAPH_FORMS = "Give a square symmetric adjacency matrix, or one edge a row: two node numbers and an optional weight."
 
@@ -29,19 +30,15 @@ def standardize(points: Any) -> Array:
 
 def sqdist(points: Any, others: Any = None) -> Array:
     """Squared Euclidean distances between the rows of one matrix, or from those of one to those of another."""
-    from scipy.spatial.distance import cdist
-
     left = _points("sqdist", points)
     right = left if others is None else _points("sqdist", others)
     left, right = left.reshape(len(left), -1), right.reshape(len(right), -1)
     if left.shape[1] != right.shape[1]:
-        shapes = f"{describe_shape(left.shape)} and {describe_shape(right.shape)}"
+        shapes = f"{shape_text(left.shape)} and {shape_text(right.shape)}"
         raise DataError(f"sqdist got points of different dimensions: {shapes}", "Give one point a row in both.")
     remedy = "For k-means, maximize trace(Y'*X*X'*Y) instead: X*X' is never formed."
     replace(limits.ARRAY_ENTRIES, remedy=remedy).check(len(left) * len(right), "the table of distances")
-    if np.iscomplexobj(left) or np.iscomplexobj(right):
-        left, right = np.hstack([left.real, left.imag]), np.hstack([right.real, right.imag])
-    return np.asarray(cdist(left, right, "sqeuclidean"))
+    return squared_distances(left, right)
 
 
 def _points(function: str, points: Any) -> Array:
@@ -104,7 +101,7 @@ def _are_node_numbers(ends: Array) -> bool:
 
 def _require_symmetric(weights: Any) -> None:
     if weights.shape[0] != weights.shape[1]:
-        raise DataError(f"a sparse {describe_shape(weights.shape)} matrix is not an adjacency matrix", _GRAPH_FORMS)
+        raise DataError(f"a sparse {shape_text(weights.shape)} matrix is not an adjacency matrix", _GRAPH_FORMS)
     gap = abs(weights - weights.T).tocoo()
     if gap.nnz and gap.data.max() > 1e-10 * abs(weights.data).max():
         row, column = gap.row[gap.data.argmax()] + 1, gap.col[gap.data.argmax()] + 1
@@ -119,7 +116,7 @@ def _from_edges(table: Array, nodes: int | None, notes: list[str]) -> Any:
 
     if table.shape[1] not in (2, 3):
         hint = " It may be transposed." if len(table) in (2, 3) else ""
-        raise DataError(f"laplacian cannot read a {describe_shape(table.shape)} table as a graph", _GRAPH_FORMS + hint)
+        raise DataError(f"laplacian cannot read a {shape_text(table.shape)} table as a graph", _GRAPH_FORMS + hint)
     if not _are_node_numbers(table[:, :2]):
         row = next(row for row, ends in enumerate(table[:, :2]) if not _are_node_numbers(ends))
         message = f"edge {row + 1} joins {table[row, 0]:g} and {table[row, 1]:g}, which are not both node numbers"

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rmodel import limits
-from rmodel.arrays import Array, Shape
+from rmodel.arrays import Array
 from rmodel.errors import DataError
 
 _GIVE_NUMBERS = "Give a number, a list of numbers, a NumPy array, a pandas object or a SciPy sparse matrix."
@@ -28,10 +28,6 @@ def is_sparse(value: object) -> bool:
     # Importing SciPy is slow, and nothing can be sparse before it is imported.
     sparse = sys.modules.get("scipy.sparse")
     return sparse is not None and bool(sparse.issparse(value))
-
-
-def describe_shape(shape: Shape) -> str:
-    return "×".join(map(str, shape))
 
 
 def coerce(name: str, value: object, notes: list[str] | None = None) -> Any:

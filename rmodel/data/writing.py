@@ -9,14 +9,14 @@ import shutil
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from rmodel.data.text import PathLike
+from rmodel.data.text import FilePath
 from rmodel.errors import OptionError, printable
 
 RESULT_SUFFIXES = (".json", ".npz", ".mat", ".csv")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
-def check_destination(path: PathLike, suffixes: Sequence[str] | None = RESULT_SUFFIXES) -> Path:
+def check_destination(path: FilePath, suffixes: Sequence[str] | None = RESULT_SUFFIXES) -> Path:
     """Refuse, before any work is done, a path that could not be written. `None` allows any extension."""
     target = Path(os.path.expanduser(path))
     if os.path.isdir(target):
@@ -34,7 +34,7 @@ def check_destination(path: PathLike, suffixes: Sequence[str] | None = RESULT_SU
     return target
 
 
-def atomic_write(path: PathLike, content: str | bytes) -> None:
+def atomic_write(path: FilePath, content: str | bytes) -> None:
     """Replace the file in one step, or leave it as it was. Text is written as UTF-8."""
     try:
         target = _real_file(path)
@@ -53,7 +53,7 @@ def atomic_write(path: PathLike, content: str | bytes) -> None:
         raise _unwritable(path, error) from None
 
 
-def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def write_table(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Write a CSV file atomically. Text stays text in a spreadsheet, and `None` is an empty cell."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
@@ -71,7 +71,7 @@ def _inert(cell: object) -> object:
     return "'" + text if text.lstrip().startswith(_FORMULA_STARTS) else text
 
 
-def _real_file(path: PathLike) -> Path:
+def _real_file(path: FilePath) -> Path:
     """The file that a link leads to. Renaming would replace a device or a read-only file, so those are refused."""
     target = Path(os.path.realpath(os.path.expanduser(path)))
     if target.exists() and not target.is_file():
@@ -85,7 +85,7 @@ def _scratch_beside(target: Path) -> Path:
     return target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.tmp")
 
 
-def _unwritable(path: PathLike, error: Exception) -> OptionError:
+def _unwritable(path: FilePath, error: Exception) -> OptionError:
     reason = getattr(error, "strerror", None) or str(error)
     return OptionError(
         f"cannot write {path}: {reason.lower()}", "Choose another place, or close the file if it is open."

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from rmodel import expressions as ex
-from rmodel.data.choices import listing
-from rmodel.errors import DataError, ModelError, ParseError, ShapeError
+from rmodel.errors import DataError, ModelError, ParseError, ShapeError, listing
 from rmodel.formulation import Formulation, Objective
 from rmodel.language import statements
 from rmodel.language import syntax as s

@@ -17,7 +17,6 @@ from rmodel.language.scopes import OUTSIDE
 if TYPE_CHECKING:
     from rmodel.language.translation import Translator
 
-_LOAD_OPTIONS = ("columns", "sheet", "name", "header", "decimal")
 # The signature, and the counts of arguments that it allows.
 DATA_FUNCTIONS = {
     "load": ('load("file.csv")', (1,)),
@@ -33,7 +32,7 @@ def call_data_function(translator: Translator, call: s.Call) -> ex.Node:
     options = [argument for argument in call.arguments if isinstance(argument, s.Keyword) and call.name == "load"]
     arguments = [argument for argument in call.arguments if not (options and isinstance(argument, s.Keyword))]
     if len(arguments) not in counts:
-        extra = f" Its options are named: {', '.join(f'{option}=' for option in _LOAD_OPTIONS)}."
+        extra = f" Its options are named: {', '.join(f'{option}=' for option in data.FILE_OPTIONS)}."
         raise ShapeError(
             f"{call.name} has the wrong number of arguments", f"Write {signature}." + extra * (call.name == "load")
         )
@@ -46,7 +45,9 @@ def call_data_function(translator: Translator, call: s.Call) -> ex.Node:
     if call.name == "sparse":
         size = [ex.integer_value(translator.node(argument, OUTSIDE), "a size") for argument in arguments[3:]]
         return ex.data(_sparse(values[:3], size))
-    return ex.data(getattr(data, call.name)(*values))
+    if call.name == "sqdist":
+        return ex.sqdist(*(translator.node(argument, OUTSIDE) for argument in arguments))
+    return ex.data(data.standardize(*values))
 
 
 def _value(translator: Translator, function: str, argument: s.Element) -> Any:
@@ -63,10 +64,9 @@ def _load(translator: Translator, file: s.Element, options: list[s.Keyword]) -> 
         raise ParseError("load needs a file name in quotes", 'Write load("file.csv").', source.span(file))
     chosen: dict[str, Any] = {}
     for option in options:
-        if option.name not in _LOAD_OPTIONS or option.name in chosen:
-            remedy = (
-                did_you_mean(option.name, set(_LOAD_OPTIONS) - set(chosen)) or f"It has {', '.join(_LOAD_OPTIONS)}."
-            )
+        if option.name not in data.FILE_OPTIONS or option.name in chosen:
+            remedy = did_you_mean(option.name, set(data.FILE_OPTIONS) - set(chosen))
+            remedy = remedy or f"It has {', '.join(data.FILE_OPTIONS)}."
             fault = "is given twice" if option.name in chosen else "is not an option of load"
             raise ParseError(f"{option.name} {fault}", remedy, source.span(option))
         chosen[option.name] = _option(translator, option)

@@ -18,11 +18,6 @@ from rmodel.language.translation import NotYetKnown, Translator
 from rmodel.language.unification import SCALAR, UNIT, Outline, Size, Unknown
 from rmodel.manifolds import value_shape
 
-_ENTRYWISE = frozenset({*ex.ENTRYWISE, "abs", "real", "imag", "conj", "angle", "huber", "where", "standardize"})
-_ALONG_AXIS = frozenset({"sum", "mean", "prod", "sumsq", "logsumexp", "argmax", "argmin"})
-_SQUARE_TO_SCALAR = frozenset({"trace", "tr", "det", "logdet"})
-_SQUARE_TO_SQUARE = frozenset({"inv", "sqrtm", "logm", "expm"})
-
 
 def infer_sizes(model: Resolved, translator: Translator) -> tuple[dict[str, int], dict[s.Element, int]]:
     """What one pass over the model finds out: named sizes, and the sizes of uses of `e` and `I`."""
@@ -259,16 +254,16 @@ class _Inference:
         outlines = [self._outline(argument) for argument in arguments]
         if not outlines:
             return None
-        first = outlines[0]
-        if name in _ENTRYWISE or type(arguments[0]) is s.Generator or (name in ("max", "min") and outlines[1:]):
+        first, kind = outlines[0], ex.FUNCTIONS[name].kind if name in ex.FUNCTIONS else "other"
+        if kind == "entrywise" or type(arguments[0]) is s.Generator or (name in ("max", "min") and outlines[1:]):
             return u.entrywise(outlines)
-        if name in _ALONG_AXIS and outlines[1:]:
+        if kind == "reduction" and outlines[1:]:
             return first and {1: (UNIT, first[1]), 2: (first[0], UNIT)}.get(self._integer(arguments[1]) or 0)
-        if name in _ALONG_AXIS or name in ("max", "min", "norm", "length"):
+        if kind == "reduction" or name in ("max", "min", "norm", "length"):
             return SCALAR
-        if name in _SQUARE_TO_SCALAR or name in _SQUARE_TO_SQUARE:
+        if kind in ("square to scalar", "square to square"):
             u.square(first)
-            return SCALAR if name in _SQUARE_TO_SCALAR else first
+            return SCALAR if kind == "square to scalar" else first
         if name in ("dot", "cross"):
             vectors = [(entries, UNIT) if (entries := u.length(outline)) else outline for outline in outlines]
             u.entrywise([*vectors, (3, UNIT)] if name == "cross" else vectors)
@@ -288,8 +283,8 @@ class _Inference:
                 written = [entry for row in sizes.rows for entry in row]
             rows, *columns = map(self._size, written)
             return rows, columns[0] if columns else rows if name == "eye" else UNIT
-        if name == "transpose":
-            return u.transposed(first)
+        if name in ("transpose", "standardize"):
+            return u.transposed(first) if name == "transpose" else first
         return self._known_call(call, outlines)
 
     def _known_call(self, call: s.Call, outlines: list[Outline]) -> Outline:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rmodel import expressions as ex
-from rmodel.arrays import Shape
+from rmodel.arrays import Shape, shape_text
 from rmodel.errors import DataError, ModelError, ShapeError
 from rmodel.language import syntax as s
 from rmodel.language.translation import NotYetKnown, Translator
@@ -17,10 +17,6 @@ from rmodel.language.translation import NotYetKnown, Translator
 def named(node: ex.Node, name: str) -> ex.Node:
     """Plain data under its name, so that it prints as the name and new values compile to the same code."""
     return ex.data(node.value, name) if node.value is not None and node.name is None else node
-
-
-def shape_text(shape: Shape) -> str:
-    return "×".join(map(str, shape)) or "a scalar"
 
 
 class Parameters:

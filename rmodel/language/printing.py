@@ -31,13 +31,6 @@ class Place(NamedTuple):
 Rule = Generator[tuple[Node, Place | None], Printed, Printed]
 
 
-def format_expression(node: Node, names: Mapping[Node, str] | None = None) -> str:
-    """`names` stand for the nodes that they name. A batch comes out as `f for i in 1:n`."""
-    names = names or {}
-    printer = Printer(names, {part.name for part in ex.walk([node]) if part.name} | set(names.values()))
-    return printer.member(node).text + printer.loop(node)
-
-
 class Printer:
     def __init__(self, names: Mapping[Node, str], taken: Collection[str]) -> None:
         self.names = names

@@ -296,7 +296,8 @@ class _Resolver:
         is_short = len(name) <= 3 and len(unknown) == 1 and not called
         remedy = remedy or did_you_mean(name, [k for k in known if len(k) > 1 or len(name) == 1 or not is_short])
         if called:
-            return ParseError(f"unknown function {name}", remedy or "docs/functions.md lists the functions.", span)
+            remedy = remedy or f"The functions are {', '.join(sorted(self.functions))}."
+            return ParseError(f"unknown function {name}", remedy, span)
         if is_short and not remedy and len(set(letters_of(name))) > 1:
             return DataError(f"unknown name {name}: as a product, it lacks {unknown[0]}", _supply(unknown[0]), span)
         return ParseError(f"unknown name {name}", remedy or _supply(name), span)

@@ -10,11 +10,10 @@ import numpy as np
 
 from rmodel import expressions as ex
 from rmodel import limits
-from rmodel.arrays import Array, Shape
+from rmodel.arrays import Array, Shape, shape_text
 from rmodel.errors import ModelError, ParseError, ShapeError
 from rmodel.formulation import Comparison, Constraint, Relation, Report, Variable
 from rmodel.language import syntax as s
-from rmodel.language.parameters import shape_text
 from rmodel.language.scopes import OUTSIDE, index_set
 from rmodel.language.translation import Translator
 from rmodel.manifolds import Manifold, make_manifold, value_shape

@@ -20,6 +20,8 @@ from rmodel.language.printing import Printer
 from rmodel.language.scanner import plain_name
 from rmodel.language.translation import FUNCTION_NAMES
 
+RESERVED_NAMES = frozenset({*FUNCTION_NAMES, "im", "inf"})
+"""What printed formulas use, and so no name in them may hide."""
 # An expression this deep gets a name, which keeps the text well inside the limit on nesting.
 _DEEPEST = 20
 _INLINE_ENTRIES = 9
@@ -58,7 +60,7 @@ class _Writer:
         self.roots += [side for c in formulation.constraints for link in c.links for side in (link.left, link.right)]
         self.roots += [report.node for report in formulation.reports]
         self.nodes = ex.walk(self.roots)
-        self.namespace = Namespace({*FUNCTION_NAMES, "im", "inf"})
+        self.namespace = Namespace(RESERVED_NAMES)
         self.names = {variable.node: self.namespace.spell(variable.name) for variable in formulation.variables}
         users_names = {node: name for name, node in {**formulation.definitions, **formulation.parameters}.items()}
         self.wanted = {

@@ -1,4 +1,5 @@
 import dataclasses
+import gzip
 import inspect
 import io
 import subprocess
@@ -223,3 +224,9 @@ def test_what_loadmat_returns_is_data(tmp_path):
     model = rm.parse("var x in R(n); minimize sumsq(x - b); report total = sum(x)")
     result = model.solve(scipy.io.loadmat(tmp_path / "b.mat"))
     assert list(result) == ["x", "total"] and result["total"] == pytest.approx(3)
+
+
+def test_a_gzipped_file_of_named_arrays_is_data(tmp_path):
+    (tmp_path / "all.json.gz").write_bytes(gzip.compress(b'{"b": [1, 2]}'))
+    result = rm.parse("var x in R(n); minimize sumsq(x - b)").solve(tmp_path / "all.json.gz")
+    assert result["x"] == pytest.approx([1, 2])

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from rmodel.expressions import evaluate
+from rmodel.expressions import evaluate, walk
 from rmodel.language import bind, parse_text
+from rmodel.language.printing import Printer
 
 RNG = np.random.default_rng(7)
 POINT = {
@@ -22,6 +23,13 @@ var x, y in R(3); var X in R(3, 3); var t in R; var z in C(3); var Q[1:4] in R(3
 
 def read(text, **data):
     return bind(parse_text(text), data)
+
+
+def format_expression(node, names=None):
+    """`names` stand for the nodes that they name. A batch comes out as `f for i in 1:n`."""
+    names = names or {}
+    printer = Printer(names, {part.name for part in walk([node]) if part.name} | set(names.values()))
+    return printer.member(node).text + printer.loop(node)
 
 
 def at_point(model, nodes, point=POINT):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from rmodel.language import format_expression, write_rmod
-from tests.language.support import HEADER, POINT, assert_same_model, read, value_of
+from rmodel.language import write_rmod
+from tests.language.support import HEADER, POINT, assert_same_model, format_expression, read, value_of
 
 x, y, X, t, z, Q, w = POINT.values()
 A, b = np.array([[1.0, 2, 3], [4, 5, 6]]), np.array([[1.5], [2]])
@@ -50,6 +50,7 @@ PRODUCTS = {
     "S^2": S @ S,
     "S^(-1/2)": scipy.linalg.fractional_matrix_power(S, -0.5),
     "S^0.3": scipy.linalg.fractional_matrix_power(S, 0.3),
+    "x + ones(size(x))": x + 1,
     "X*1/2": X / 2,
     "x .* [1, 2, 3]% weights": x * column(1, 2, 3),
     "S^-1": np.linalg.inv(S),

@@ -8,10 +8,10 @@ import pytest
 from rmodel import expressions as ex
 from rmodel.errors import LimitError, ModelError
 from rmodel.formulation import Formulation, Objective, Variable
-from rmodel.language import format_expression, write_rmod
+from rmodel.language import write_rmod
 from rmodel.manifolds import R
 from tests.language.random_models import expression, mutate, random_model
-from tests.language.support import HEADER, all_values, assert_same_model, at_point, read, value_of
+from tests.language.support import HEADER, all_values, assert_same_model, at_point, format_expression, read, value_of
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,7 @@ class _Sealed:
     def refuse(self, *_: Any) -> NoReturn:
         raise ModelError(
             "this NumPy operation would take a whole vector or matrix expression for one number",
-            "Write A @ x in place of A.dot(x), and rm.stack or rm.concatenate in place of np.array, np.r_ and np.c_.",
+            "Write A @ x in place of A.dot(x) and rm.concatenate in place of np.r_, and leave out np.asarray.",
         )
 
     __add__ = __sub__ = __mul__ = __truediv__ = __pow__ = __neg__ = __abs__ = __float__ = __le__ = __ge__ = refuse

@@ -19,9 +19,6 @@ from rmodel.expressions import FUNCTIONS, Function
 
 Axis = int | tuple[int, ...] | None
 
-_MATRIX_TO_SCALAR = ("trace", "tr", "det", "logdet")
-_MATRIX_TO_MATRIX = ("inv", "sqrtm", "logm", "expm")
-
 
 def _gathered(x: Any) -> Term:
     """A generator stands for the array of its items, as in `rm.max(f(i) for i in ...)`."""
@@ -184,14 +181,20 @@ def _on_data(transform: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _from_table(function: Function) -> Callable[..., Expression]:
-    """What is not listed as something else works entry by entry."""
     name = function.name
     if name in REDUCTIONS:
         return _reduction(name)
-    if name in (*_MATRIX_TO_SCALAR, *_MATRIX_TO_MATRIX):
-        kind = linalg.matrix_to_scalar if name in _MATRIX_TO_SCALAR else linalg.matrix_to_matrix
-        return lambda a: Expression(kind(name, function, as_term(a)))
-    return lambda x, *others: Expression(entrywise(function, *map(as_term, (x, *others))))
+    if function.kind in ("square to scalar", "square to square"):
+        apply = linalg.matrix_to_scalar if function.kind == "square to scalar" else linalg.matrix_to_matrix
+        return lambda a: Expression(apply(name, function, as_term(a)))
+    if function.kind == "entrywise":
+        return lambda x, *others: Expression(entrywise(function, *map(as_term, (x, *others))))
+
+    def on_matrices(*args: Any) -> Expression:
+        node = function(*(as_term(arg).placed() for arg in args))
+        return Expression(Term.usual(node, graph.squeezed(node.shape)))
+
+    return on_matrices
 
 
 def _table() -> dict[str, Callable[..., Any]]:

@@ -173,7 +173,7 @@ def _manifold(space: Any) -> Manifold:
         return space
     if hasattr(space, "random_point") and not isinstance(space, type):
         return from_pymanopt(space)
-    if callable(space) and getattr(space, "__name__", "") in ("R", "C"):
+    if isinstance(space, type) and "" in getattr(space, "forms", ()):
         return space()
     raise ModelError(
         f"{getattr(space, '__name__', None) or repr(space)} is not a manifold",
