@@ -7,7 +7,6 @@ import numpy as np
 from rmodel.arrays import Array, Vector
 from rmodel.errors import OptionError
 from rmodel.limits import MEMORY_MEGABYTES
-from rmodel.manifolds.base import Manifold
 from rmodel.solvers.box import Box
 from rmodel.solvers.iterate import Iterate
 from rmodel.solvers.linalg import as_matrix
@@ -25,8 +24,7 @@ class Embedded:
         self._run, self._solver = run, solver
         equations = problem.manifold.equations()
         if equations is None:
-            factors: tuple[Manifold, ...] = getattr(problem.manifold, "factors", (problem.manifold,))
-            culprit = next(factor for factor in factors if factor.equations() is None)
+            culprit = next(factor for factor in problem.manifold.factors if factor.equations() is None)
             raise OptionError(f"{solver} needs the manifold as equations, and {culprit} has no such form", _REMEDY)
         self.equations = equations
         self.size = problem.manifold.size
@@ -85,7 +83,7 @@ class Embedded:
         if not np.isfinite(evaluation.objective) or np.isnan(evaluation.constraints).any():
             return None
         multipliers = self._spread(weights[: self.rows.size])
-        np.maximum(multipliers[: run.problem.inequalities], 0.0, out=multipliers[: run.problem.inequalities])
+        multipliers[run.problem.is_inequality & (multipliers < 0)] = 0.0
         is_the_manifolds = (bound_weights < 0) & (self.lower > self._box.lower)
         multipliers = self._box.with_multipliers(multipliers, np.where(is_the_manifolds, 0.0, -bound_weights))
         return Iterate(point, evaluation, multipliers / run.scaling.objective)

@@ -1,12 +1,14 @@
-"""Leaving a stationary point that is no minimum, along negative or zero curvature, over a kink or across the manifold."""
+"""Leaving a stationary point that is no minimum: along its least curvature, over a kink or across the manifold."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from rmodel.arrays import Vector
+from rmodel.solvers.box import Box
 from rmodel.solvers.iterate import Iterate
 from rmodel.solvers.linalg import lanczos, norm
 from rmodel.solvers.merit import Trial
@@ -19,7 +21,6 @@ _LANCZOS_STEPS = 40
 _PENALTY = 1e2
 _FLAT = 1e-3
 _STRIDES = 4
-_STRICTER = 1e-3
 _SHARES_ACROSS = (1e-3, 1e-2, 0.1, 0.3, 0.6, 1.2, 2.5, 5.0, 20.0)
 
 
@@ -27,17 +28,28 @@ def escape(run: Run, start: Iterate, end: Iterate) -> Iterate | None:
     """For a descent that ended at a stationary point: a point from which the next should get lower, or None."""
     may_be_saddle, manifold = _may_be_saddle(run, start, end), run.problem.manifold
     may_cut_across = bool(manifold.other_components(end.point)) or (may_be_saddle and is_whitened(end.point))
-    if not (may_be_saddle or may_cut_across):
-        return None
-    penalty = max(end.penalty or 0.0, _PENALTY)
-    merit = AugmentedLagrangian(run, run.scaling.objective * end.multipliers, penalty).merit()
-    trial = merit.at(end.point, end.evaluation)
-    found = _lower_across(trial) if may_cut_across else None
-    if found is None and may_be_saddle:
-        found = _lower_nearby(trial)
+    across = step_across(run, end) if may_cut_across else None
+    return across or (_moved(run, end, _lower_nearby) if may_be_saddle else None)
+
+
+def step_across(run: Run, iterate: Iterate) -> Iterate | None:
+    """A lower point, by a gradient step in the surrounding space.
+
+    It reaches other components, and sees the slopes that a metric hides near the edge of an open manifold.
+    """
+    return _moved(run, iterate, _lower_across)
+
+
+def _moved(run: Run, iterate: Iterate, find_lower: Callable[[Trial], Trial | None]) -> Iterate | None:
+    if run.box is None and (box := Box.of(run.problem)):
+        # Only with the bounds kept does a level valley along one of them show.
+        run = replace(run, box=box)
+    penalty = max(iterate.penalty or 0.0, _PENALTY)
+    merit = AugmentedLagrangian(run, run.scaling.objective * iterate.multipliers, penalty).merit()
+    found = find_lower(merit.at(iterate.point, iterate.evaluation))
     if found is None:
         return None
-    return replace(end, point=found.point, evaluation=found.evaluation, penalty=penalty, inner_iterations=0)
+    return replace(iterate, point=found.point, evaluation=found.evaluation, penalty=penalty, inner_iterations=0)
 
 
 def _may_be_saddle(run: Run, start: Iterate, end: Iterate) -> bool:
@@ -50,17 +62,16 @@ def _may_be_saddle(run: Run, start: Iterate, end: Iterate) -> bool:
 
 
 def _lower_across(trial: Trial) -> Trial | None:
-    """By a gradient step in the surrounding space.
-
-    It reaches other components, and sees the slopes that a metric hides near the edge of an open manifold.
-    """
     run, value, gradient = trial.merit.run, trial.point.value, trial.lagrangian.gradient
     if not 0 < norm(gradient) < np.inf:
         return None
-    step = gradient * (max(norm(value), 1.0) / norm(gradient))
-    points = (run.problem.manifold.point(value - share * step) for share in _SHARES_ACROSS)
+    heading = gradient / norm(gradient)
+    distances = [share * max(norm(value), 1.0) for share in _SHARES_ACROSS]
+    if (curvature := float(heading.dot(trial.lagrangian.hessian()(heading)))) > 0:
+        distances.append(norm(gradient) / curvature)
+    points = (run.problem.manifold.point(value - distance * heading) for distance in distances)
     best = min((trial.merit.at(run.box.clip(point) if run.box else point) for point in points), key=_value)
-    return best if _is_gain(trial, best, 10 * trial.gradient_norm + run.options.tol * abs(trial.value)) else None
+    return best if _is_gain(trial, best, run.options.tol * max(abs(trial.value), 1e-3)) else None
 
 
 def _lower_nearby(trial: Trial) -> Trial | None:
@@ -110,7 +121,6 @@ def _lower_along(trial: Trial, direction: Vector) -> Trial | None:
         is_long = distance > 0.05 * run.scaling.length
         if is_long and _is_gain(trial, best, run.options.tol * abs(trial.value) + 1e3 * trial.gradient_norm**2):
             # The slope passed for zero only beside a stiffer direction.
-            run.strictness *= _STRICTER
             return best
     return None
 

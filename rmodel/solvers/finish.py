@@ -41,7 +41,7 @@ def _newton_step(run: Run, iterate: Iterate, count: int) -> Iterate | None:
     if not basis.size:
         return None
     constraints, multipliers = scaling.rows * evaluation.constraints, scaling.scaled(iterate.multipliers)
-    is_inequality = np.arange(problem.rows) < problem.inequalities
+    is_inequality = problem.is_inequality
     active = ~is_inequality | (multipliers + constraints > 0)
     lagrangian = evaluation.lagrangian(scaling.objective, scaling.rows * multipliers * active)
     hessian = basis.T @ as_matrix(point.hessian(lagrangian.gradient, lagrangian.hessian()), basis)

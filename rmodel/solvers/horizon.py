@@ -28,7 +28,7 @@ class UnboundedError(Exception):
 
 
 class Horizon:
-    """A start tells little of a model's scale, so one crossing proves nothing: the horizon moves, and the run goes on."""
+    """A start tells little of a model's scale, so one crossing proves nothing: the horizon moves further out."""
 
     def __init__(self, run: Run, first: Iterate) -> None:
         self._run = run
@@ -37,7 +37,8 @@ class Horizon:
         self._crossings = 0
         self._distant: list[Verdict] = []
         limits = run.problem.bounds.limits
-        run.farthest = _FARTHEST * max(run.scaling.length, norm(first.point.value), largest(limits[np.isfinite(limits)]))
+        widest = largest(limits[np.isfinite(limits)])
+        run.farthest = _FARTHEST * max(run.scaling.length, norm(first.point.value), widest)
         self._lower_floor(first)
 
     def falling_point(self, iterate: Iterate) -> Iterate | None:
@@ -69,7 +70,8 @@ class Horizon:
     def _has_met_wall(self, far: Iterate, end: Iterate) -> bool:
         """Whether an inequality with room to spare at the horizon has lost most of it since."""
         before, after = far.evaluation.constraints, end.evaluation.constraints
-        return bool((self._run.problem.is_inequality & (before < -_rounding(self._run, far)) & (after > before / 2)).any())
+        had_room = self._run.problem.is_inequality & (before < -_rounding(self._run, far))
+        return bool((after > before / 2)[had_room].any())
 
     def _lower_floor(self, iterate: Iterate) -> None:
         scaling = self._run.scaling

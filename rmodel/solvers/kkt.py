@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmodel.arrays import Vector
+from rmodel.manifolds.base import Point
 from rmodel.solvers.iterate import Iterate
 from rmodel.solvers.linalg import EPSILON, largest
 from rmodel.solvers.outcome import Residuals
-from rmodel.solvers.problem import Problem
+from rmodel.solvers.problem import Lagrangian, Problem
 from rmodel.solvers.run import Run
+from rmodel.solvers.scaling import is_whitened
 
 # How far past the tolerance, as a distance, a constraint in tiny units may be violated and still count as met.
 _DISTANCE_SLACK = 100.0
@@ -74,10 +76,10 @@ def objective_gradient(run: Run, iterate: Iterate) -> Vector:
 def gradient_scale(run: Run, iterate: Iterate, gradient: Vector) -> Vector | float:
     """What each entry of the Lagrangian's gradient is relative to, given the objective's gradient.
 
-    A plain real entry stands alone, so that a steep one excuses no other. The floor serves where the gradient vanishes.
-    It shrinks for an objective in tiny units, and far from the origin, where a small slope can still mean a large gain.
+    A plain real entry stands alone, so that a steep one excuses no other. Its floor shrinks far from the origin,
+    where a small slope can still mean a large gain.
     """
-    free, value, floor = run.free_entries, iterate.point.value, _floor(run)
+    free, value, floor = run.free_entries, iterate.point.value, slope_floor(run)
     if free is None:
         return max(_felt_share(run) * largest(gradient), floor)
     sizes = np.abs(gradient)
@@ -93,8 +95,29 @@ def _felt_share(run: Run) -> float:
     return min(max(run.scaling.tangent_share, 20 * EPSILON / run.options.tol), 1.0)
 
 
-def _floor(run: Run) -> float:
+def slope_floor(run: Run) -> float:
+    """What a slope is relative to where the objective's gradient vanishes."""
     return run.strictness * min(run.scaling.gradient_size or 1.0, 1.0)
+
+
+def _rounding(point: Point, lagrangian: Lagrangian) -> Vector | float:
+    """How much the gradient moves when x is rounded to the nearest floats, so that no point can do better."""
+    sizes, hessian = np.abs(point.value), lagrangian.hessian()
+    patterns = (np.where(np.arange(sizes.size) % period, sizes, -sizes) for period in (2, 3))
+    moves = 10 * EPSILON * np.max([np.abs(point.pull_back(hessian(pattern))) for pattern in patterns], axis=0)
+    return largest(moves) if is_whitened(point) else moves
+
+
+def complementarity(run: Run, iterate: Iterate, objective: Lagrangian | None = None) -> float:
+    """Equalities count too, and add up: violations within the tolerance must not buy much of the objective."""
+    problem, multipliers = run.problem, iterate.multipliers
+    if not problem.rows:
+        return 0.0
+    gaps, split = multipliers * iterate.evaluation.constraints, problem.inequalities
+    wrong_signs = np.minimum(multipliers[:split], 0.0) * run.scaling.row_sizes[:split]
+    gap = max(largest(gaps), abs(float(gaps[split:].sum())), largest(wrong_signs))
+    gradient = (objective or problem.objective_at(iterate.evaluation)).gradient
+    return gap / max(_felt_share(run) * float(np.abs(gradient).dot(np.abs(iterate.point.value))), slope_floor(run))
 
 
 def judge(run: Run, iterate: Iterate) -> Verdict:
@@ -111,16 +134,9 @@ def judge(run: Run, iterate: Iterate) -> Verdict:
     gradient = np.abs(point.gradient(lagrangian.gradient))
     stationarity = largest(gradient / scale)
     if stationarity > tol and largest(gradient) * run.scaling.objective < 1e-10 * run.scaling.length:
-        # Rounding x to the nearest floats moves the gradient by this much, so no point can do better.
-        signs = np.where(np.arange(point.value.size) % 3, 1.0, -1.0)
-        rounding = 10 * EPSILON * np.abs(point.pull_back(lagrangian.hessian()(signs * np.abs(point.value))))
+        rounding = _rounding(point, lagrangian)
         stationarity = min(stationarity, largest(np.maximum(gradient - rounding, 0.0) / scale))
 
-    wrong_signs = np.minimum(multipliers[: problem.inequalities], 0.0) * run.scaling.row_sizes[: problem.inequalities]
-    # Equalities count too: a violation within the tolerance must not buy much of the objective.
-    gap = max(largest(multipliers * constraints), largest(wrong_signs))
-    reach = _felt_share(run) * float(np.abs(objective.gradient).dot(np.abs(point.value)))
-    complementarity = gap / max(reach, _floor(run))
-    found = (violation, stationarity, complementarity, distance)
-    violation, stationarity, complementarity, distance = (math.inf if math.isnan(r) else float(r) for r in found)
-    return Verdict(iterate, Residuals(violation, stationarity, complementarity), distance, tol)
+    found = (distance, violation, stationarity, complementarity(run, iterate, objective))
+    distance, *residuals = (math.inf if math.isnan(residual) else float(residual) for residual in found)
+    return Verdict(iterate, Residuals(*residuals), distance, tol)

@@ -67,3 +67,11 @@ def lanczos(symmetric: LinearMap, vector: Vector, steps: int) -> tuple[Vector, V
         return np.full(1, np.nan), basis[0]
     values, vectors = np.linalg.eigh(projected[:count, :count])
     return values, vectors[:, 0] @ known
+
+
+def conjugate_gradients(product: LinearMap, right_side: Vector, tol: float, steps: int) -> tuple[Vector, bool]:
+    from scipy.sparse.linalg import LinearOperator, cg
+
+    operator = LinearOperator((right_side.size, right_side.size), product, dtype=float)
+    solution, failure = cg(operator, right_side, rtol=tol, maxiter=steps)
+    return solution, not failure

@@ -61,9 +61,7 @@ class Trial:
 
     @property
     def longest_step(self) -> float:
-        run = self.merit.run
-        length = run.scaling.length
-        return 2 * length if run.problem.manifold.is_compact else 10 * max(length, norm(self.point.value))
+        return self.merit.run.longest_step(self.point)
 
     @cached_property
     def noise(self) -> float:

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from rmodel.solvers.driver import solve_once
-from rmodel.solvers.optima import Ending, distinct_optima
+from rmodel.solvers.optima import Arrival, distinct_optima
 from rmodel.solvers.options import Callback, Options
 from rmodel.solvers.outcome import Outcome, Start, UndefinedStartError, merit_order
 from rmodel.solvers.parallel import unordered_map
@@ -44,7 +44,7 @@ class _Tally:
 
     problem: Problem
     best: tuple[int, Outcome] | None = None
-    endings: list[Ending] = field(default_factory=list)
+    arrivals: list[Arrival] = field(default_factory=list)
     evaluations: Counter[str] = field(default_factory=Counter)
     undefined: int = 0
     cut_short_by: StopReason | None = None
@@ -59,12 +59,12 @@ class _Tally:
         if outcome.stop_reason in (StopReason.INTERRUPTED, StopReason.TIME_LIMIT):
             self.cut_short_by = outcome.stop_reason
         else:
-            self.endings.append(Ending.of(self.problem, outcome))
+            self.arrivals.append(Arrival.of(self.problem, outcome))
 
     def outcome(self, options: Options) -> Outcome:
         assert self.best is not None
         index, best = self.best
-        ended = len(self.endings) + self.undefined
+        ended = len(self.arrivals) + self.undefined
         notes = [f"The result is that of start {index + 1} of {options.starts}."]
         if self.undefined:
             notes.append(f"{self.undefined} of the starts found no point at which the model is defined.")
@@ -73,7 +73,7 @@ class _Tally:
             cause = "the interruption" if reason is StopReason.INTERRUPTED else "the time limit"
             notes.append(f"{ended} of the {options.starts} starts finished before {cause}.")
             best = replace(best, stop_reason=reason)
-        optima = distinct_optima(self.endings, options.tol)
+        optima = distinct_optima(self.arrivals, options.tol)
         return replace(best, notes=(*best.notes, *notes), evaluations=dict(self.evaluations), optima=optima)
 
 
@@ -121,7 +121,11 @@ def _random_start(
     options = replace(options, callback=_numbered(options.callback, index))
     try:
         with one_blas_thread():
-            return index, solve_once(problem, Start(is_further=True), options, _generator(options.seed, index), deadline), True
+            return (
+                index,
+                solve_once(problem, Start(is_further=True), options, _generator(options.seed, index), deadline),
+                True,
+            )
     except UndefinedStartError:
         return index, None, True
 

@@ -14,7 +14,7 @@ from rmodel.status import Status
 
 
 @dataclass(frozen=True)
-class Ending:
+class Arrival:
     """What is kept of a start once its point has been dropped."""
 
     order: Any
@@ -26,31 +26,31 @@ class Ending:
     """How far the objective moved from the start."""
 
     @staticmethod
-    def of(problem: Problem, outcome: Outcome) -> Ending:
+    def of(problem: Problem, outcome: Outcome) -> Arrival:
         level = outcome.objective
         if outcome.status is Status.CONVERGED and problem.rows:
             carried = outcome.multipliers != 0
             with np.errstate(all="ignore"):
                 level += float(outcome.multipliers[carried] @ problem.evaluate(outcome.value).constraints[carried])
         fall = abs(outcome.history[0].objective - outcome.objective) if outcome.history else 0.0
-        return Ending(merit_order(outcome), outcome.status, outcome.objective, level, fall if fall < math.inf else 0.0)
+        return Arrival(merit_order(outcome), outcome.status, outcome.objective, level, fall if fall < math.inf else 0.0)
 
 
-def distinct_optima(endings: list[Ending], tol: float) -> tuple[Optimum, ...]:
+def distinct_optima(arrivals: list[Arrival], tol: float) -> tuple[Optimum, ...]:
     """Best first. Starts that did not converge are at no optimum, and are only counted by status."""
-    fall = sorted(ending.fall for ending in endings)[len(endings) // 2] if endings else 0.0
-    groups: list[list[Ending]] = []
-    for ending in sorted(endings, key=lambda ending: (ending.status, ending.level)):
-        if groups and _are_alike(groups[-1][0], ending, fall, tol):
-            groups[-1].append(ending)
+    fall = sorted(arrival.fall for arrival in arrivals)[len(arrivals) // 2] if arrivals else 0.0
+    groups: list[list[Arrival]] = []
+    for arrival in sorted(arrivals, key=lambda arrival: (arrival.status, arrival.level)):
+        if groups and _are_alike(groups[-1][0], arrival, fall, tol):
+            groups[-1].append(arrival)
         else:
-            groups.append([ending])
-    leaders = [(min(group, key=lambda ending: ending.order), len(group)) for group in groups]
+            groups.append([arrival])
+    leaders = [(min(group, key=lambda arrival: arrival.order), len(group)) for group in groups]
     leaders.sort(key=lambda leader: leader[0].order)
     return tuple(Optimum(leader.objective, leader.status, count) for leader, count in leaders)
 
 
-def _are_alike(first: Ending, second: Ending, fall: float, tol: float) -> bool:
+def _are_alike(first: Arrival, second: Arrival, fall: float, tol: float) -> bool:
     if first.status is not second.status or first.status is not Status.CONVERGED:
         return first.status is second.status
     # Neither a constant added to the objective nor an optimum of zero may decide what counts as close.

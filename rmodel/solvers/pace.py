@@ -18,7 +18,6 @@ FIRM_PENALTY = 10.0
 
 _GENTLE_PENALTY = 0.1
 _GENTLEST_PENALTY = 1e-6
-_FEW_ROWS = 30
 _SMALL, _LARGE = 1000, 20_000
 _LARGEST_THOROUGH = 5000
 _LANCZOS_STEPS = 6
@@ -40,7 +39,7 @@ class Pace:
 
 
 def choose_pace(run: Run, start: Iterate) -> Pace:
-    if run.problem.rows - (run.box.rows.size if run.box else 0) <= _FEW_ROWS:
+    if not run.has_many_rows:
         return Pace()
     first = max(_GENTLE_PENALTY * _softness(run, start), _GENTLEST_PENALTY)
     # Equalities leave nothing to choose, so they need not wait: they hold a dominant mode of the objective in check.
@@ -61,7 +60,7 @@ def choose_pace(run: Run, start: Iterate) -> Pace:
 
 def _softness(run: Run, start: Iterate) -> float:
     """How soft the objective's next modes are beside one that dwarfs them, as the mean of raw data does; else 1."""
-    point, hessian = start.point, start.evaluation.lagrangian(1.0, np.zeros(run.problem.rows)).hessian()
+    point, hessian = start.point, run.problem.objective_at(start.evaluation).hessian()
     probe = run.rng.standard_normal(point.value.size)
     modes = np.sort(np.abs(lanczos(lambda v: point.pull_back(hessian(point.embed(v))), probe, _LANCZOS_STEPS)[0]))
     # Rounding makes Lanczos find a repeated mode more than once.

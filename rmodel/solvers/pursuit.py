@@ -7,21 +7,23 @@ from functools import partial
 
 from rmodel.manifolds.base import Point
 from rmodel.solvers.dispatch import load_method
-from rmodel.solvers.escape import escape
+from rmodel.solvers.escape import escape, step_across
 from rmodel.solvers.feasibility import least_violation
 from rmodel.solvers.horizon import Horizon
 from rmodel.solvers.iterate import Iterate
-from rmodel.solvers.kkt import Verdict, judge, violations
+from rmodel.solvers.kkt import Verdict, judge, objective_gradient, slope_floor, violations
 from rmodel.solvers.linalg import largest
 from rmodel.solvers.outcome import UndefinedStartError
-from rmodel.solvers.scaling import estimate_scaling
+from rmodel.solvers.scaling import estimate_scaling, is_whitened
 from rmodel.solvers.starting import first_iterate
 from rmodel.solvers.tracker import Ending, Tracker
 from rmodel.solvers.units import in_even_units
 
 _ESCAPES = 5
+_SHARPENINGS = 3
 _STIFFENINGS = 6
 _STIFF = 1e3
+_STRICTER = 1e-3
 _NEARLY_FEASIBLE = 1e-3
 
 
@@ -55,7 +57,24 @@ class Pursuit:
         has_moved = end.iterate.point is not start.iterate.point
         self.has_reached_feasible |= ending is Ending.SOLVED or (has_moved and end.is_feasible)
         if ending is Ending.SOLVED:
-            self._leave_saddles(start, end)
+            self._leave_saddles(start, self._sharpen(end))
+
+    def _sharpen(self, end: Verdict) -> Verdict:
+        """Go on where the objective has turned out far flatter than at the start, which set the residuals' floor."""
+        run = self._run
+        for _ in range(_SHARPENINGS):
+            flat = 0.1 * slope_floor(run)
+            if largest(objective_gradient(run, end.iterate)) > flat:
+                break
+            fresh = estimate_scaling(run.problem, end.iterate.point, end.iterate.evaluation, run.rng)
+            if not 0 < fresh.gradient_size < flat:
+                break
+            run.scaling = replace(fresh, row_sizes=run.scaling.row_sizes)
+            ending, following = self._follow(self._method, judge(run, replace(end.iterate, penalty=None)))
+            if ending is not Ending.SOLVED:
+                break
+            end = following
+        return end
 
     def _leave_saddles(self, start: Verdict, end: Verdict) -> None:
         run = self._run
@@ -63,6 +82,8 @@ class Pursuit:
             lower = escape(run, start.iterate, end.iterate)
             if lower is None:
                 return
+            # Where a slope passed for zero, the next descent must look more closely than the last.
+            run.strictness = _STRICTER
             saddle, (ending, end) = end, self._follow(self._method, judge(run, lower))
             if ending is not Ending.SOLVED:
                 ending, end = self._recover(end, end)
@@ -104,6 +125,8 @@ class Pursuit:
                     return Ending.STALLED, end
                 # A weak penalty let the objective drag the point into a trap.
                 iterate = replace((restored if restored.is_feasible else start).iterate, penalty=_STIFF)
+            elif is_whitened(iterate.point):
+                iterate = replace(step_across(run, iterate) or iterate, penalty=None)
             self._rescale(iterate)
             if following != name:
                 run.note(f"{name} stalled, so {following} continued from its last point.")

@@ -12,6 +12,7 @@ import numpy as np
 
 from rmodel.arrays import LinearMap, Vector
 from rmodel.errors import OptionError
+from rmodel.manifolds.foreign import global_seed
 from rmodel.solvers.linalg import EPSILON, norm, range_basis
 from rmodel.solvers.merit import Goal, Subsolver, Trial
 
@@ -143,11 +144,6 @@ def _search_without_derivatives(name: str, trial: Trial, goal: Goal) -> tuple[Tr
     space = manifolds.Euclidean(manifold.dim)
     space.random_point = space.random_tangent_vector = scatter
     # The swarm draws from NumPy's global generator.
-    state = np.random.get_state()
-    np.random.seed(run.rng.integers(2**32))
-    try:
-        with suppress(_Finished):
-            getattr(optimizers, name)(**_QUIET).run(SimpleNamespace(manifold=space, cost=cost))
-    finally:
-        np.random.set_state(state)
+    with global_seed(run.rng), suppress(_Finished):
+        getattr(optimizers, name)(**_QUIET).run(SimpleNamespace(manifold=space, cost=cost))
     return best, improvements

@@ -11,6 +11,7 @@ import numpy as np
 from rmodel.arrays import Vector
 from rmodel.solvers import subsolvers
 from rmodel.solvers.iterate import Iterate
+from rmodel.solvers.kkt import complementarity
 from rmodel.solvers.linalg import largest, norm
 from rmodel.solvers.merit import Kinks, Merit, Subsolver, Trial
 from rmodel.solvers.pace import FIRM_PENALTY, choose_pace
@@ -86,7 +87,7 @@ def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
         size = norm(rows * shortfall)
         # A stiffer penalty would only slow down a subproblem that is still on its way.
         waits = 0 if is_solved else waits + 1
-        if _is_met(run, shortfall):
+        if _is_met(run, shortfall) and complementarity(run, iterate) <= run.options.tol:
             # Only stationarity is left, to which a stiff penalty is noise.
             penalty /= _FULL_GROWTH if not accuracy and penalty > FIRM_PENALTY else 1.0
             accuracy = 0.0

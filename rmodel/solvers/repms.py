@@ -20,7 +20,6 @@ from rmodel.solvers.run import Run
 
 _LARGEST_STIFFNESS = 1e14
 _PENALTY_RATIO = 4.0
-_FEW_ROWS = 30
 # The slopes, over the penalty, that a kink can be moved to.
 _FLATTEST, _STEEPEST = 1e-8, 0.9
 # Section 5.2 of the paper.
@@ -115,7 +114,7 @@ def _decay(t: Vector) -> Vector:
     return np.exp(-np.minimum(np.abs(t), 200.0))
 
 
-SMOOTHINGS: dict[str, type[Smoothing]] = {"lqh": LinearQuadraticHuber, "lse": LogSumExp}
+_SMOOTHING_TYPES: dict[str, type[Smoothing]] = {"lqh": LinearQuadraticHuber, "lse": LogSumExp}
 
 
 def repms(run: Run, start: Iterate) -> Iterator[Iterate]:
@@ -123,14 +122,12 @@ def repms(run: Run, start: Iterate) -> Iterator[Iterate]:
 
 
 def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
-    subsolver, smoothing = subsolvers.make_subsolver(run.options), SMOOTHINGS[run.options.smoothing]
+    subsolver, smoothing = subsolvers.make_subsolver(run.options), _SMOOTHING_TYPES[run.options.smoothing]
     scaling = run.scaling
     # A scaled row and a scaled multiplier are both about as large as one entry of the point.
     entry = scaling.length / math.sqrt(run.problem.manifold.size)
-    # Many rows make many local minima, which a gentle start helps to pass by.
-    is_gentle = run.problem.rows - (run.box.rows.size if run.box else 0) > _FEW_ROWS
     given = scaling.scaled(iterate.multipliers)
-    penalty = max(iterate.penalty or entry * (0.003 if is_gentle else 1.0), 2 * largest(given))
+    penalty = max(iterate.penalty or entry * (0.003 if run.has_many_rows else 1.0), 2 * largest(given))
     multipliers, width, accuracy, previous = given if given.any() else None, 0.1 * entry, 1e-4, math.inf
     while penalty / width <= _LARGEST_STIFFNESS:
         terms = smoothing(run, penalty, width, multipliers)
@@ -149,7 +146,7 @@ def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
             penalty *= _PENALTY_RATIO
         elif change > 0.25 * previous:
             width *= 0.3
-        accuracy, previous = 0.5 * accuracy, change
+        accuracy, previous = (0.5 if inner else 0.01) * accuracy, change
 
 
 def _violation(trial: Trial) -> float:
@@ -186,7 +183,7 @@ def is_violated_as_printed(run: Run, iterate: Iterate) -> bool:
 
 
 def _as_printed(run: Run, iterate: Iterate) -> Iterator[Iterate]:
-    subsolver, smoothing = subsolvers.make_subsolver(run.options), SMOOTHINGS[run.options.smoothing]
+    subsolver, smoothing = subsolvers.make_subsolver(run.options), _SMOOTHING_TYPES[run.options.smoothing]
     penalty = iterate.penalty or 1.0
     for accuracy, width, is_tight in printed_schedule():
         first = Merit(run, 1.0, smoothing(run, penalty, width), penalty).at(iterate.point, iterate.evaluation)

@@ -21,7 +21,7 @@ from rmodel.solvers.repmsd_penalty import ExactPenalty, Probe, Subdifferential, 
 from rmodel.solvers.run import Run
 
 _MEMORY = 30
-_PAPER_INNER_ITERATIONS = 200
+_DAMPING = 0.2
 _PENALTY_RANGE = 1e12
 
 
@@ -34,7 +34,7 @@ def _as_printed(run: Run, start: Iterate) -> Iterator[Iterate]:
     # The paper gives no values for ε, so it follows the width of the smoothed penalties.
     for accuracy, width, is_tight in printed_schedule():
         descent.epsilon, before = width, descent.probe.point.value
-        iterate = descent.descend(accuracy, _PAPER_INNER_ITERATIONS)
+        iterate = descent.descend(accuracy, subsolvers.PAPER_INNER_ITERATIONS)
         yield iterate
         if is_tight and norm(iterate.point.value - before) < subsolvers.PAPER_SHORTEST_STEP:
             return
@@ -77,7 +77,7 @@ class _Descent:
         self.epsilon = run.scaling.length
         self._inverse_hessian = InverseHessian(run.problem.manifold.size, _MEMORY)
         self._box = Box.of(run.problem)
-        self._worst_violation = max(2 * self.probe.violation, run.scaling.length * 1)
+        self._worst_violation = max(2 * self.probe.violation, run.scaling.length)
 
     @property
     def is_outweighed(self) -> bool:
@@ -137,16 +137,15 @@ class _Descent:
     def _learn(self, following: Probe, tangent: Vector, change: Vector, expected: Vector) -> None:
         """Update the inverse Hessian, with Powell's damping, since a Lagrangian need not be convex."""
         seen, foreseen = float(tangent @ change), float(tangent @ expected)
-        if seen < 0.2 * foreseen:
-            share = (1 - 0.2) * foreseen / (foreseen - seen)
+        if seen < _DAMPING * foreseen:
+            share = (1 - _DAMPING) * foreseen / (foreseen - seen)
             change = share * change + (1 - share) * expected
         self._inverse_hessian.update(following.point.project(tangent), following.point.project(change))
 
     def _search(self, subdifferential: Subdifferential, shortest: Subgradient) -> tuple[float, Probe, Vector] | None:
         """A Wolfe step, the probe there, and the gradient of the Lagrangian there under the same weights."""
         run, probe, direction = self._run, self.probe, shortest.direction
-        length, noise = run.scaling.length, probe.noise(shortest.weights)
-        reach = 2 * length if run.problem.manifold.is_compact else 10 * max(length, norm(probe.point.value))
+        reach, noise = run.longest_step(probe.point), probe.noise(shortest.weights)
         longest = reach / (norm(direction) or reach)
         full = self._move(direction) if longest >= 1 else None
         bend = np.zeros(direction.size)

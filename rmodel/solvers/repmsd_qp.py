@@ -177,9 +177,8 @@ class MatrixFreeProgram:
             return False
         self._step = float(change @ change) / bend if bend > 0 else 1e3 * step
         fraction = min(gain / bend, 1.0) if bend > 0 else 1.0
-        self._weights = self._allowed.project(
-            self._weights + fraction * change, self._weights + change + self._weights > 0
-        )
+        is_in_use = (self._weights > 0) | (self._weights + change > 0)
+        self._weights = self._allowed.project(self._weights + fraction * change, is_in_use)
         self._descent = self._descent - fraction * image
         return True
 

@@ -21,7 +21,8 @@ from rmodel.solvers.scaling import Scaling
 from rmodel.status import StopReason
 
 # Enough to draw a model on the plane, the circle or the sphere, since written variables come first.
-_PATH_ENTRIES = 4
+PATH_ENTRIES = 4
+_FEW_ROWS = 30
 
 
 class Halt(Exception):
@@ -48,7 +49,7 @@ class Run:
     farthest: float = math.inf
     lowest_objective: float = -math.inf
     strictness: float = 1.0
-    """Shrinks the floor under the stationarity's scale, once a slope that passed for zero has led somewhere."""
+    """Shrinks the floor under the stationarity's scale, once a point that passed has proved to be no minimum."""
     counts: dict[str, int] = field(default_factory=lambda: {"objective": 0, "gradient": 0, "hessian": 0})
     notes: list[str] = field(default_factory=list)
     latest: Callable[[], Iterate] | None = None
@@ -70,6 +71,15 @@ class Run:
     def penalised_bounds(self) -> Bounds:
         return self.problem.bounds if self.box is None else self.box.penalised
 
+    @property
+    def has_many_rows(self) -> bool:
+        """Many penalised rows make many local minima, which a gentle start helps to pass by."""
+        return self.problem.rows - (self.box.rows.size if self.box else 0) > _FEW_ROWS
+
+    def longest_step(self, point: Point) -> float:
+        length = self.scaling.length
+        return 2 * length if self.problem.manifold.is_compact else 10 * max(length, norm(point.value))
+
     def has_run_off(self, point: Point, evaluation: Evaluation) -> bool:
         """Whether the point or the objective has left every scale that the problem suggested."""
         if evaluation.objective < self.lowest_objective:
@@ -87,15 +97,15 @@ class Run:
             self.listener(point, latest)
             return
         self.latest = latest
-        self._path.append(point.value[:_PATH_ENTRIES].copy())
+        self._path.append(point.value[:PATH_ENTRIES].copy())
 
     def jump_to(self, point: Point) -> None:
-        entries = point.value[:_PATH_ENTRIES].copy()
+        entries = point.value[:PATH_ENTRIES].copy()
         self._path += [np.full_like(entries, np.nan), entries]
 
     def path_to(self, point: Point) -> tuple[Vector, ...]:
         """The steps since the last call, and then this point."""
-        path, self._path = (*self._path, point.value[:_PATH_ENTRIES].copy()), []
+        path, self._path = (*self._path, point.value[:PATH_ENTRIES].copy()), []
         return path
 
     def check_clock(self) -> None:

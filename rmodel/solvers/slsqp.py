@@ -44,6 +44,7 @@ def slsqp(run: Run, start: Iterate) -> Iterator[Iterate]:
             method="SLSQP",
             bounds=Bounds(form.lower, form.upper),
             constraints=[part("ineq", slice(form.inequalities)), part("eq", slice(form.inequalities, None))],
+            # SciPy chooses what to pass by the names in the callback's signature.
             callback=lambda x: report(x),
             # Its own test is on the change of the objective, so it is set to leave the decision to our residuals.
             options={"maxiter": 2**30, "ftol": 1e-30},

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
 from rmodel.arrays import Vector
-from rmodel.manifolds.base import Point
+from rmodel.manifolds.base import Manifold, Point
 from rmodel.solvers.box import Box
 from rmodel.solvers.iterate import Iterate
+from rmodel.solvers.kkt import violations
 from rmodel.solvers.linalg import norm
 from rmodel.solvers.outcome import UndefinedStartError
 from rmodel.solvers.problem import Problem
+from rmodel.solvers.scaling import is_whitened
 
 _RANDOM_TRIES = 60
+_MOST_DECADES = 13
 
 
 def draw(problem: Problem, box: Box | None, given: Vector | None, rng: np.random.Generator) -> Point:
@@ -24,7 +28,40 @@ def draw(problem: Problem, box: Box | None, given: Vector | None, rng: np.random
         return manifold.point(given)
     point = manifold.random(rng)
     point = box.fold(point) if box else point
-    return point if given is None else manifold.point(np.where(np.isnan(given), point.value, given))
+    if given is not None:
+        point = manifold.point(np.where(np.isnan(given), point.value, given))
+    if not is_whitened(point):
+        return point
+    for where, factor in zip(manifold.slices, manifold.factors, strict=True):
+        if (given is None or np.isnan(given[where]).all()) and _is_curved_cone(factor, point.value[where]):
+            point = manifold.point(_resized(problem, point.value, where))
+    return point
+
+
+def _is_curved_cone(manifold: Manifold, value: Vector) -> bool:
+    larger = manifold.point(1e3 * value)
+    return is_whitened(larger) and norm(larger.value - 1e3 * value) < 1e-6 * norm(value)
+
+
+def _resized(problem: Problem, value: Vector, where: slice) -> Vector:
+    """With one variable times the power of ten that suits the model, unless every power is better than the last.
+
+    On its way to another size, a cone's point can leave a part of itself behind at the edge, where the metric hides it.
+    """
+
+    def times(factor: float) -> Vector:
+        scaled = value.copy()
+        scaled[where] *= factor
+        return scaled
+
+    @cache
+    def badness(power: int) -> tuple[float, float]:
+        evaluation = problem.evaluate(problem.tightened(times(10.0**power)))
+        return norm(violations(problem, evaluation.constraints)), evaluation.objective
+
+    way = 1 if badness(1) < badness(0) else -1
+    powers = range(0, way * _MOST_DECADES, way)
+    return times(10.0 ** next((power for power in powers if not badness(power + way) < badness(power)), 0))
 
 
 def first_iterate(problem: Problem, box: Box | None, point: Point, rng: np.random.Generator) -> tuple[Iterate, bool]:
@@ -84,7 +121,7 @@ def _towards_interior(problem: Problem, point: Point) -> Iterator[Vector]:
 def _identities(problem: Problem) -> Vector:
     """An identity for each matrix variable, and ones elsewhere."""
     parts = []
-    for factor in getattr(problem.manifold, "factors", (problem.manifold,)):
+    for factor in problem.manifold.factors:
         pattern = np.broadcast_to(np.eye(*factor.shape[-2:]) if len(factor.shape) > 1 else 1.0, factor.shape)
         parts.append(np.array(pattern, dtype=complex if factor.is_complex else float).ravel().view(float))
     return np.concatenate(parts)

@@ -22,7 +22,7 @@ PAPER_LAST_ACCURACY = 1e-6
 PAPER_ACCURACY_RATIO = (PAPER_LAST_ACCURACY / PAPER_FIRST_ACCURACY) ** (1 / 30)
 PAPER_PENALTY_RATIO = 3.3
 PAPER_SHORTEST_STEP = 1e-10
-_PAPER_INNER_ITERATIONS = 200
+PAPER_INNER_ITERATIONS = 200
 
 
 def subsolver_name(options: Options) -> str:
@@ -43,7 +43,7 @@ def make_subsolver(options: Options) -> Subsolver:
 
 
 def printed_goal(accuracy: float) -> Goal:
-    return Goal(lambda _: accuracy, _PAPER_INNER_ITERATIONS)
+    return Goal(lambda _: accuracy, PAPER_INNER_ITERATIONS)
 
 
 def relative_goal(

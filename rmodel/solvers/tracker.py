@@ -119,7 +119,7 @@ class _Patience:
         run, objective = self._run, verdict.iterate.evaluation.objective
         has_fallen = verdict.is_feasible and self._objective - objective > 1e-9 * abs(self._objective)
         self._idle += 1
-        if verdict.error < 0.9 * self._lowest_error or verdict.iterate.is_exploring:
+        if verdict.error < 0.9 * self._lowest_error or (verdict.iterate.is_exploring and not verdict.is_feasible):
             self._idle = 0
         elif has_fallen and self._crawled < _LONGEST_CRAWL + run.problem.manifold.size:
             self._idle, self._crawled = 0, self._crawled + 1

@@ -15,6 +15,7 @@ from rmodel.solvers.certificate.cone import (
     are_dependent,
     are_pinned,
     cone_curvature,
+    is_at_kink,
     is_near_singularity,
     is_steady,
 )
@@ -50,7 +51,7 @@ def _examine(local: Local, status: Status, found: Findings) -> None:
     found.method = "dense" if is_small(local) else "matrix-free"
     found.active = _count_by_name(local.problem, local.rows)
     found.weakly_active = _count_by_name(local.problem, local.rows[local.is_weak])
-    found.strict_complementarity = status is Status.CONVERGED and not local.is_weak.any()
+    found.strict_complementarity = not local.is_weak.any() if status is Status.CONVERGED else None
     faces = faces_of(local)
     all_held = faces(np.ones(local.rows.size, dtype=bool))
     is_dependent = are_dependent(local, all_held)
@@ -63,6 +64,9 @@ def _examine(local: Local, status: Status, found: Findings) -> None:
             "LICQ fails, since the gradients of the active constraints vanish or become dependent as the point nears "
             "them. Multipliers may not exist there. If you can, write the constraints so that they cross at an angle"
         )
+
+    if is_at_kink(local):
+        raise UndecidedError("the model is not differentiable here: a nonsmooth term is at its kink")
 
     is_weak = local.is_weak
     if is_dependent and is_weak.any() and are_pinned(local, all_held):

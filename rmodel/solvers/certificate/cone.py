@@ -30,7 +30,7 @@ class Curvature:
 def cone_curvature(local: Local, faces: Faces, is_weak: Array, without: Array | None = None) -> Curvature:
     """The cone keeps every active row at zero, except that a weak one may fall."""
     bound, direction = faces(~is_weak).lowest(without)
-    if _orient(local, direction, is_weak) is not None:
+    if _is_open(local, direction, is_weak):
         return Curvature(bound, bound, direction)
     best = faces(np.ones(is_weak.size, dtype=bool)).lowest(without)
     weak = np.flatnonzero(is_weak)
@@ -42,7 +42,7 @@ def cone_curvature(local: Local, faces: Faces, is_weak: Array, without: Array | 
                 held = np.ones(is_weak.size, dtype=bool)
                 held[list(freed)] = False
                 value, direction = faces(held).lowest(without)
-                if value < best[0] and _orient(local, direction, ~held) is not None:
+                if value < best[0] and _is_open(local, direction, ~held):
                     best = value, direction
         return Curvature(best[0], *best)
     # Deciding copositivity is NP-hard, so only look for a witness: hold the rows that the lowest direction breaks.
@@ -51,19 +51,16 @@ def cone_curvature(local: Local, faces: Faces, is_weak: Array, without: Array | 
         rates = local.jacobian(direction) * ~held
         held = held | (rates * (1 if rates.sum() < 0 else -1) > 0)
         value, direction = faces(held).lowest(without)
-        if _orient(local, direction, ~held) is not None:
+        if _is_open(local, direction, ~held):
             best = min(best, (value, direction), key=lambda found: found[0])
             break
     return Curvature(bound, *best)
 
 
-def _orient(local: Local, direction: Vector, may_fall: Array) -> Vector | None:
-    """The direction or its opposite, if one of them raises none of these rows."""
+def _is_open(local: Local, direction: Vector, may_fall: Array) -> bool:
+    """Whether the direction or its opposite raises none of these rows."""
     rates = local.jacobian(direction)[may_fall]
-    for sign in (1, -1):
-        if (sign * rates <= local.least_singular_value).all():
-            return sign * direction
-    return None
+    return any((sign * rates <= local.least_singular_value).all() for sign in (1, -1))
 
 
 def are_dependent(local: Local, face: Face) -> bool:
@@ -101,6 +98,16 @@ def is_near_singularity(local: Local, face: Face) -> bool:
             return False
     rounding = 1e6 * EPSILON * max(largest(local.point.value), 1.0)
     return lengths[2] > max(0.1 * lengths[1], rounding)
+
+
+def is_at_kink(local: Local) -> bool:
+    """Whether the gradient jumps across the point, by more than the Hessian explains."""
+    tangent = local.random_tangent()
+    step = tangent * (1e-10 * local.scaling.length / (norm(tangent) or 1.0))
+    sides = [local.point.retract(sign * step).value for sign in (1, -1)]
+    ahead, behind = (local.problem.evaluate(side).lagrangian(1.0, local.multipliers).gradient for side in sides)
+    explained = local.evaluation.lagrangian(1.0, local.multipliers).hessian()(sides[0] - sides[1])
+    return norm(ahead - behind) > 10 * norm(explained) + 1e-4 * max(local.scaling.gradient_size, largest(ahead))
 
 
 def is_steady(local: Local, step: Vector) -> bool:

@@ -9,9 +9,9 @@ from typing import Protocol
 
 import numpy as np
 
-from rmodel.arrays import Array, LinearMap, Vector
+from rmodel.arrays import Array, Vector
 from rmodel.solvers.certificate.local import Local, UndecidedError
-from rmodel.solvers.linalg import as_matrix, norm, range_basis
+from rmodel.solvers.linalg import as_matrix, conjugate_gradients, norm, range_basis
 
 LARGEST_DENSE_SIZE = 700
 _LARGEST_DENSE_JACOBIAN = 4_000_000
@@ -165,11 +165,3 @@ class _MatrixFreeFace:
             self._spend()
         except StopIteration:
             raise UndecidedError("the iterative solvers did not converge within their budget") from None
-
-
-def conjugate_gradients(product: LinearMap, right_side: Vector, tol: float, steps: int) -> tuple[Vector, bool]:
-    from scipy.sparse.linalg import LinearOperator, cg
-
-    operator = LinearOperator((right_side.size, right_side.size), product, dtype=float)
-    solution, failure = cg(operator, right_side, rtol=tol, maxiter=steps)
-    return solution, not failure

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 class Findings:
     """Filled in as the checks go, so that one which gives up leaves the earlier ones standing."""
 
-    licq: bool = False
+    licq: bool | None = None
     second_order: str = "unknown"
-    strict_complementarity: bool = False
+    strict_complementarity: bool | None = None
     active: dict[str, int] = field(default_factory=dict)
     weakly_active: dict[str, int] = field(default_factory=dict)
     min_curvature: float | None = None

@@ -37,7 +37,7 @@ class Local:
         # A distance and a force, neither of which changes with the units of a constraint or of the objective.
         room = -self.evaluation.constraints / self.scaling.row_sizes
         force = outcome.multipliers * self.scaling.row_sizes / (self.scaling.gradient_size or 1.0)
-        is_equality = np.arange(problem.rows) >= problem.inequalities
+        is_equality = ~problem.is_inequality
         is_active = is_equality | (room <= 10 * tol) | (force > room)
         self._movable = np.ones(problem.manifold.size)
         self._drop_idle_slacks(is_active)

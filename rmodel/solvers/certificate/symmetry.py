@@ -11,10 +11,9 @@ import numpy as np
 
 from rmodel.arrays import Array, LinearMap, Shape, Vector
 from rmodel.manifolds.base import Manifold
-from rmodel.solvers.certificate.faces import conjugate_gradients
 from rmodel.solvers.certificate.local import Local
 from rmodel.solvers.kkt import violations
-from rmodel.solvers.linalg import largest, norm
+from rmodel.solvers.linalg import conjugate_gradients, largest, norm
 
 _LARGEST_SIDE = 16
 _MOST_GENERATORS = 250
@@ -34,11 +33,12 @@ class Symmetry:
 def find_symmetry(local: Local) -> Symmetry | None:
     """Each kind of motion acts on all variables at once, with a generator of its own for each."""
     names: list[str] = []
+    manifold = local.problem.manifold
     directions = np.zeros((local.point.value.size, 0))
     for name, moves_of in _KINDS.items():
         generators = [
             partial(_apply, move, where, factor)
-            for where, factor in _factors(local.problem.manifold)
+            for where, factor in zip(manifold.slices, manifold.factors, strict=True)
             for move in moves_of(factor.shape, factor.is_complex)
         ]
         if not 0 < len(generators) <= _MOST_GENERATORS or len(generators) ** 2 * len(directions) > _MOST_WORK:
@@ -62,15 +62,14 @@ def _invariant_directions(local: Local, generators: list[LinearMap]) -> Array:
     embedded_speed = max(norm(generator(value)) for generator in generators) or 1.0
     conditions = [np.array([local.jacobian(velocity / speed) for velocity in velocities]).T]
     # A motion may mix the equations, as in X'e == 0, so only the objective and the inequalities must be invariant.
-    weights = local.multipliers * (np.arange(problem.rows) < problem.inequalities)
+    weights = local.multipliers * problem.is_inequality
     for _ in range(len(generators) + 2):
         tangent = local.random_tangent()
         near = local.point.retract(tangent * (0.1 * local.scaling.length / norm(tangent)))
         gradient = problem.evaluate(near.value).lagrangian(1.0, weights).gradient
         if 0 < norm(gradient) < np.inf:
-            conditions.append(
-                np.array([[gradient @ g(near.value) for g in generators]]) / (norm(gradient) * embedded_speed)
-            )
+            steepest = local.scaling.tangent_share * norm(gradient) * embedded_speed
+            conditions.append(np.array([[gradient @ g(near.value) for g in generators]]) / steepest)
     stacked = np.vstack(conditions)
     squares, vectors = np.linalg.eigh(stacked.T @ stacked)
     mixes = vectors[:, squares <= max(local.least_singular_value, 1e-6) ** 2].T
@@ -117,13 +116,6 @@ def _is_tangent(local: Local, velocity: Vector) -> bool:
 def _span(columns: Array) -> Array:
     left, singular, _ = np.linalg.svd(columns, full_matrices=False)
     return left[:, singular > 1e-3]
-
-
-def _factors(manifold: Manifold) -> Iterator[tuple[slice, Manifold]]:
-    begin = 0
-    for factor in getattr(manifold, "factors", (manifold,)):
-        yield slice(begin, begin + factor.size), factor
-        begin += factor.size
 
 
 def _apply(move: _Move, where: slice, factor: Manifold, value: Vector) -> Vector:
