@@ -11,6 +11,7 @@ from rmodel.arrays import Array, Vector
 from rmodel.compiler.kernels import compile_functions
 from rmodel.compiler.layout import Layout
 from rmodel.expressions import Node
+from rmodel.expressions.external import CALLABLE
 from rmodel.solvers.problem import Bounds, Evaluation
 
 _Found = tuple[Array, Array, Vector, Vector]
@@ -37,7 +38,7 @@ def find_bounds(layout: Layout, functions: Callable[[Vector], Evaluation]) -> Bo
     if affine:
         rows = places = np.concatenate([rows for _, rows in affine])
         # A user's own function is never called at a point that no solver asked for.
-        if any(node.op.name == "call" for node in ex.walk(layout.form.roots)):
+        if any(node.op is CALLABLE for node in ex.walk(layout.form.roots)):
             functions = compile_functions(list(layout.entries), ex.number(0), [node for node, _ in affine])
             places = np.arange(rows.size)
         found.append(_probed(functions, layout.size, rows, places))

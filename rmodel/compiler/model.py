@@ -91,7 +91,7 @@ class CompiledModel:
             notes = self._notes(outcome, evaluation, constraints)
         reports = ex.evaluate([report.node for report in formulation.reports], values) if formulation.reports else []
         return Solution(
-            objective=(-objective if formulation.objective and formulation.objective.maximize else objective) + 0.0,
+            objective=formulation.sign * objective + 0.0,
             max_violation=max_violation(constraints, self._written.inequalities),
             variables=self.variables(outcome.value),
             multipliers={name: user_value(own) for name, own in by_name(formulation, written, multipliers).items()},

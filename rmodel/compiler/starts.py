@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rmodel.arrays import Array, Shape, Vector
+from rmodel.arrays import Array, Shape, Vector, shape_text
 from rmodel.compiler.layout import Layout
 from rmodel.compiler.standard import StandardForm
 from rmodel.errors import DataError
@@ -62,4 +62,4 @@ def _checked(variable: Variable, given: Array) -> Array:
 def _described(shape: Shape) -> str:
     if math.prod(shape) == 1:
         return "a number"
-    return f"a vector of {shape[0]}" if len(shape) == 1 else "×".join(map(str, shape))
+    return f"a vector of {shape[0]}" if len(shape) == 1 else shape_text(shape)

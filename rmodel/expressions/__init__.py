@@ -19,6 +19,7 @@ from rmodel.expressions.arithmetic import (
     where,
 )
 from rmodel.expressions.derivatives import expand, gradient, jvp, vjp
+from rmodel.expressions.distances import sqdist
 from rmodel.expressions.entrywise import ENTRYWISE, abs_, compare, exp, huber, log, maximum, minimum, sqrt
 from rmodel.expressions.evaluation import evaluate, integer_value, real_value
 from rmodel.expressions.external import external
@@ -122,6 +123,7 @@ __all__ = [
     "reshape",
     "simplify",
     "solve",
+    "sqdist",
     "sqrt",
     "sqrtm",
     "squeezed",

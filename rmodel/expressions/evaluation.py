@@ -68,7 +68,7 @@ def _shaped(value: Any, node: Node) -> Any:
 def real_value(node: Node, what: str) -> float:
     """The value of a constant real scalar, such as a size or an order."""
     if not node.is_constant or node.shape or node.is_complex:
-        raise ShapeError(f"{what} must be one constant real number")
+        raise ShapeError(f"{what} must be one constant real number", "Give a number, or a parameter that holds one.")
     return float(evaluate([node])[0] if node.value is None else node.value)
 
 

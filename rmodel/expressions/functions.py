@@ -9,13 +9,19 @@ from functools import partial, reduce
 from typing import Literal
 
 from rmodel.errors import ShapeError
-from rmodel.expressions import arithmetic, entrywise, layout, leaves, linalg, products, reductions
+from rmodel.expressions import arithmetic, entrywise, indexing, layout, leaves, linalg, products, reductions
 from rmodel.expressions.evaluation import integer_value, real_value
 from rmodel.expressions.node import Node
 from rmodel.expressions.shapes import canonical, describe
 
 # A reduction takes an optional dimension. Size inference and the builder know a function by its kind.
 Kind = Literal["entrywise", "reduction", "square to scalar", "square to square", "other"]
+
+# For those whose namesakes in other languages take more arguments.
+_OTHER_FORMS = {
+    "diag": "A diagonal matrix is diag([1, 2, 3]), and the entries above the diagonal are [A[i, i+1] for i in 1:n-1].",
+    "sum": "To add several things, write a + b + c.",
+}
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ class Function:
             counts = str(least) if least == most else f"{least} or more" if most == math.inf else f"{least} to {most}"
             raise ShapeError(
                 f"{self.name} takes {counts} argument{'' if most == 1 else 's'}, not {len(args)}",
-                f"Write {self.signature}.",
+                f"Write {self.signature}. {_OTHER_FORMS.get(self.name, '')}".strip(),
             )
         if any(isinstance(arg, str) for arg in (args[:1] if self.name == "norm" else args)):
             raise ShapeError(f"{self.name} does not take text here", f"Write {self.signature}.")
@@ -71,12 +77,15 @@ def _norm(a: Node, kind: Node | str = "fro") -> Node:
     return reductions.norm(a, order)
 
 
-def _sizes(rows: Node, columns: Node = leaves.ONE) -> tuple[int, int]:
-    return integer_value(rows, "a size"), integer_value(columns, "a size")
+def _sizes(rows: Node, columns: Node | None = None, is_square: bool = False) -> tuple[int, int]:
+    """Two sizes may also come as one vector, as from `size(A)`."""
+    if columns is None and rows.size == 2 and rows.batch is None:
+        rows, columns = (indexing.index(layout.vec(rows), place) for place in (0, 1))
+    return integer_value(rows, "a size"), integer_value(columns or (rows if is_square else leaves.ONE), "a size")
 
 
 def _eye(rows: Node, columns: Node | None = None) -> Node:
-    shape = _sizes(rows, columns or rows)
+    shape = _sizes(rows, columns, is_square=True)
     canonical(shape)  # Refuses a negative size.
     return layout.block(leaves.identity(max(shape)), range(shape[0]), range(shape[1]))
 
@@ -128,7 +137,7 @@ _TABLE = [
     _function("diag(X)", "The diagonal of a matrix, or the diagonal matrix of a vector", products.diag),
     _function("vec(X)", "The columns, one under the other", layout.vec),
     _function(
-        "reshape(X, m, n)", "The same entries as m×n, by columns", lambda a, m, n: layout.reshape(a, *_sizes(m, n))
+        "reshape(X, m[, n])", "The same entries as m×n, by columns", lambda a, *to: layout.reshape(a, *_sizes(*to))
     ),
     _function("transpose(X)", "`X.'`", layout.transpose),
     _function("kron(A, B)", "The Kronecker product", products.kron),

@@ -8,7 +8,7 @@ import numpy as np
 
 from rmodel.arrays import Array, Shape
 from rmodel.errors import ShapeError
-from rmodel.expressions.layout import block, transpose, view
+from rmodel.expressions.layout import as_rows, block, transpose, view
 from rmodel.expressions.leaves import indices
 from rmodel.expressions.node import Node, Operation, Precedence, apply
 from rmodel.expressions.shapes import common_batch, join, split
@@ -104,8 +104,7 @@ def _take(a: Node, positions: Node, axis: int) -> Node:
 
 
 def _member(a: Node, position: int) -> Node:
-    entries = a.rows * a.columns
-    row = block(view(a, (a.shape[0], entries)), range(position, position + 1), range(entries))
+    row = block(as_rows(a), range(position, position + 1), range(a.rows * a.columns))
     return view(row, (a.rows, a.columns))
 
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import accumulate
+from typing import Any
 
-from rmodel.arrays import Shape
+from rmodel.arrays import Shape, shape_text
 from rmodel.errors import ShapeError
 from rmodel.expressions.arithmetic import always, conj
 from rmodel.expressions.leaves import IDENTITY, ONE, ZERO, ones, zeros
@@ -36,6 +37,11 @@ def view(a: Node, shape: Shape) -> Node:
     if a.op is VIEW:
         (a,) = a.args
     return a if a.shape == shape else apply(VIEW, a, params=(shape,))
+
+
+def as_rows(batch: Node) -> Node:
+    """A matrix with a row for each member."""
+    return view(batch, (batch.shape[0], batch.rows * batch.columns))
 
 
 def reshape(a: Node, rows: int, columns: int) -> Node:
@@ -100,7 +106,7 @@ def _transposed_shape(shape: Shape) -> Shape:
 
 def _view_shape(old: Shape, new: Shape) -> Shape:
     if math.prod(old) != math.prod(new):
-        raise ShapeError(f"cannot arrange {math.prod(old)} entries as {'×'.join(map(str, new)) or 'a scalar'}")
+        raise ShapeError(f"cannot arrange {math.prod(old)} entries as {shape_text(new)}")
     return new
 
 
@@ -120,10 +126,8 @@ def _broadcast_shape(old: Shape, new: Shape) -> Shape:
     return new
 
 
-def _concatenated_shape(*args: object) -> Shape:
-    shapes: Sequence[Shape] = args[:-2]  # type: ignore[assignment]
-    axis, ends = args[-2:]
-    assert isinstance(ends, tuple)
+def _concatenated_shape(*args: Any) -> Shape:
+    *shapes, axis, ends = args
     across = 1 if axis else 2
     width = split(shapes[0])[across] or 0
     for shape in shapes:

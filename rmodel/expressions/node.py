@@ -67,6 +67,8 @@ class Operation:
     """Whether the result is sparse, from the arguments. Without it the NumPy form needs dense arguments."""
 
     def __post_init__(self) -> None:
+        # Passes and pickles know an operation by its name.
+        assert self.name not in OPERATIONS, f"two operations are named {self.name}"
         OPERATIONS[self.name] = self
 
     def __repr__(self) -> str:

@@ -16,6 +16,7 @@ from rmodel.expressions.entrywise import COMPARISONS, abs_, exp, pseudo_reciproc
 from rmodel.expressions.indexing import MEMBERS, member, segment_sum
 from rmodel.expressions.layout import (
     BATCH_SUM,
+    as_rows,
     block,
     concatenate,
     reduction_latex,
@@ -28,27 +29,31 @@ from rmodel.expressions.layout import (
 )
 from rmodel.expressions.leaves import ONE, TWO, data, indices, number, ones
 from rmodel.expressions.node import OPERATIONS, Node, Operation, apply
-from rmodel.expressions.shapes import common_batch, describe, join, reduced
+from rmodel.expressions.shapes import common_batch, describe, join, reduced, same
 
 
 def _count(a: Node, axis: int | None) -> int:
     return a.rows * a.columns if axis is None else a.columns if axis else a.rows
 
 
-def _reduce(op: Operation, a: Node, axis: int | None, real_only: bool = True) -> Node:
-    if real_only:
+def _check(op: Operation, a: Node, axis: int | None) -> None:
+    if op not in (MEAN, PROD):
         require_real(op.name, a)
     if op is not PROD and _count(a, axis) == 0:
         raise ShapeError(f"{op.name} of no entries is undefined")
+
+
+def _reduce(op: Operation, a: Node, axis: int | None) -> Node:
+    _check(op, a, axis)
     return a if reduced(a.shape, axis) == a.shape else apply(op, a, params=(axis,))
 
 
 def mean(a: Node, axis: int | None = None) -> Node:
-    return _reduce(MEAN, a, axis, real_only=False)
+    return _reduce(MEAN, a, axis)
 
 
 def prod(a: Node, axis: int | None = None) -> Node:
-    return _reduce(PROD, a, axis, real_only=False)
+    return _reduce(PROD, a, axis)
 
 
 def max_(a: Node, axis: int | None = None) -> Node:
@@ -73,7 +78,7 @@ def argmin(a: Node, axis: int | None = None, first: int = 0) -> Node:
 
 
 def _position(op: Operation, a: Node, axis: int | None, first: int) -> Node:
-    _reduce(MAX, a, axis)
+    _check(op, a, axis)
     return apply(op, a, params=(axis, first)) if a.shape else number(first)
 
 
@@ -109,16 +114,17 @@ def reduce_batch(kind: str, a: Node, segments: Array | None = None, count: int |
     if kind in ("max", "min"):
         require_real(kind, a)
     if segments is None:
-        smallest, args, params = a.batch, [a], ()
+        smallest, args = a.batch, [a]
     else:
         assert count is not None
         positions = indices(segments, count)
         common_batch(a.shape, (positions.rows, 1, 1))
         smallest = np.bincount(positions.value, minlength=count).min(initial=1)
-        args, params = [a, positions], (count,)  # type: ignore[assignment]
+        args = [a, positions]
     if smallest == 0 and kind not in ("sum", "prod"):
         raise ShapeError(f"{kind} over an empty index set is undefined", "Check the ranges and the condition.")
-    return apply(OPERATIONS[f"{'batch' if segments is None else 'segment'}_{kind}"], *args, params=params)
+    scope, params = ("batch", ()) if segments is None else ("segment", (count,))
+    return apply(OPERATIONS[f"{scope}_{kind}"], *args, params=params)
 
 
 def _prod(a: Node, axis: int | None) -> Node:
@@ -138,12 +144,8 @@ def _prod(a: Node, axis: int | None) -> Node:
     return multiply(a, odd)
 
 
-def _as_rows(a: Node) -> Node:
-    return view(a, (a.shape[0], a.rows * a.columns))
-
-
 def _over_batch(reduce: Callable[[Node, int], Node], a: Node) -> Node:
-    return view(reduce(_as_rows(a), 0), (a.rows, a.columns))
+    return view(reduce(as_rows(a), 0), (a.rows, a.columns))
 
 
 def _segment_prod(a: Node, segments: Node, count: int) -> Node:
@@ -153,7 +155,7 @@ def _segment_prod(a: Node, segments: Node, count: int) -> Node:
     table = np.full((count, sizes.max(initial=1)), a.shape[0])
     table[segments.value[order], np.arange(order.size) - np.repeat(np.cumsum(sizes) - sizes, sizes)] = order
     entries = a.rows * a.columns
-    padded = view(concatenate([_as_rows(a), ones((1, entries))], 0), (a.shape[0] + 1, 1, entries))
+    padded = view(concatenate([as_rows(a), ones((1, entries))], 0), (a.shape[0] + 1, 1, entries))
     return view(_prod(view(member(padded, table), (*table.shape, entries)), 0), (count, a.rows, a.columns))
 
 
@@ -177,7 +179,8 @@ def _segment_extremum_pullback(node: Node, cotangent: Node, i: int) -> Node:
 
 def _dot_shape(a: Shape, b: Shape) -> Shape:
     if (a[-2:] or (1, 1)) != (b[-2:] or (1, 1)):
-        raise ShapeError(f"dot needs two arguments of one size, not {describe(a)} and {describe(b)}")
+        remedy = "It adds up the products of matching entries. A matrix product is written A*B, or A @ B in Python."
+        raise ShapeError(f"dot needs two arguments of one size, not {describe(a)} and {describe(b)}", remedy)
     return join(common_batch(a, b), 1, 1)
 
 
@@ -254,7 +257,7 @@ DOT = Operation(
 # The square root of a sum of squares, with the zero subgradient at zero.
 MAGNITUDE = Operation(
     "magnitude",
-    lambda shape: shape,
+    same,
     "np.sqrt({0})",
     "sqrt({0})",
     slope=lambda node, i: multiply(number(0.5), pseudo_reciprocal(node)),

@@ -91,6 +91,26 @@ def inverse(a: Any) -> Any:
         return solve(a, np.eye(a.shape[-1]))
 
 
+def real_points(a: Any, b: Any) -> list[Any]:
+    """Two tables with a point a row, in which a complex coordinate becomes two real ones."""
+    tables = [np.atleast_2d(a), np.atleast_2d(b)]
+    return [np.hstack([t.real, t.imag]) for t in tables] if np.iscomplexobj(a) or np.iscomplexobj(b) else tables
+
+
+def squared_distances(a: Any, b: Any) -> Any:
+    from scipy.spatial.distance import cdist
+
+    return cdist(*real_points(a, b), "sqeuclidean")
+
+
+def distance_factor(a: Any, b: Any, side: int) -> Any:
+    """U (side 0) or V (side 1), for which U V' holds the squared distances. Centring limits the cancellation."""
+    tables = real_points(a, b)
+    points = tables[side] - tables[0].mean(axis=0)
+    squares, ones = np.sum(points**2, axis=1), np.ones(len(points))
+    return np.column_stack([-2 * points, ones, squares] if side else [points, squares, ones])
+
+
 def sparse_diagonals(shape: tuple[int, int], entries: Any = 0.0) -> Any:
     from scipy.sparse import diags_array
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from rmodel.arrays import Shape
+from rmodel.arrays import Shape, shape_text
 from rmodel.errors import ShapeError
 
 
@@ -25,7 +25,7 @@ def canonical(shape: Shape) -> Shape:
         raise ShapeError(f"an array with {len(shape)} axes cannot be used in a model", "Use matrices or a family.")
     sizes = tuple(int(size) for size in shape)
     if any(size < 0 for size in sizes):
-        raise ShapeError(f"a size cannot be negative: {'×'.join(map(str, sizes))}")
+        raise ShapeError(f"a size cannot be negative: {shape_text(sizes)}")
     return join(None, sizes[0], 1) if len(sizes) == 1 else join(*split(sizes))
 
 
@@ -92,5 +92,6 @@ def reduced(shape: Shape, axis: int | None = None) -> Shape:
 def square(shape: Shape, what: str) -> Shape:
     _, rows, columns = split(shape)
     if rows != columns:
-        raise ShapeError(f"{what} needs a square matrix, not {describe(shape)}")
+        remedy = "Is a factor or a transpose missing? X'*X and X*X' are square."
+        raise ShapeError(f"{what} needs a square matrix, not {describe(shape)}", remedy)
     return shape

@@ -118,6 +118,25 @@ def test_a_sum_of_squares_set_to_zero_is_solved_as_its_root(zero, solver):
     assert result.max_violation == pytest.approx(total if "norm" in zero else total**2, abs=1e-14)
 
 
+def test_mirrored_inequalities_count_once_and_leave_licq_intact():
+    result = solve("var X in Symmetric(2); minimize sumsq(X); s.t. X >= [1 2; 2 3]", certify=True)
+    np.testing.assert_allclose(result.multipliers["c1"], [[2, 4], [4, 6]], atol=1e-4)
+    assert result.certificate["licq"] is True
+
+
+@pytest.mark.parametrize(
+    ("declaration", "constraint", "inequalities"),
+    [
+        ("Elliptope(3, 2)", "X <= 1", 3),
+        ("Skew(3)", "X >= 0", 6),
+        ("Symmetric(2)", "X <= [1e20, 1; 2, 1]", 4),
+        ("R(3, 3)", "X >= 0", 9),
+    ],
+)
+def test_only_inequalities_that_say_nothing_new_are_left_out(declaration, constraint, inequalities):
+    assert compiled(f"var X in {declaration}; s.t. {constraint}").problem.inequalities == inequalities
+
+
 def test_infinite_bounds_have_zero_multipliers():
     result = solve("var x in R(3); minimize sumsq(x - 2); s.t. top: x <= [inf, 1, inf]; bottom: x >= -inf")
     assert [*result.multipliers["top"], *result.multipliers["bottom"]] == pytest.approx([0, 2, 0, 0, 0, 0], abs=1e-5)

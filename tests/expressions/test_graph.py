@@ -88,6 +88,24 @@ def test_arithmetic_under_a_step_function_rounds_as_written():
     assert ex.evaluate([total], {matrix: np.full((2, 2), 49)}) == [4]
 
 
+def test_two_sizes_may_come_as_one_vector():
+    size = F["size"](X)
+    assert [F[name](size).shape for name in ("ones", "zeros", "eye")] == [(4, 3)] * 3
+    assert F["reshape"](X, ex.data([[2, 6]])).shape == (2, 6)
+    assert (F["ones"](ex.number(2)).shape, F["eye"](ex.number(2)).shape) == ((2, 1), (2, 2))
+
+
+@pytest.mark.parametrize("name", ex.ENTRYWISE)
+def test_what_an_entrywise_function_says_of_itself_is_true(name):
+    function, grid = ex.ENTRYWISE[name], ex.variable("grid", (61,))
+    node, at = function(*[grid] * function.arity), {grid: np.arange(-30, 31) / 10}
+    values, slopes = ex.evaluate([node, *ex.gradient(ex.sum_(node), [grid])], at)
+    if function.op.slope:
+        assert function.partial != np.isfinite([values, slopes]).all()
+    if function.increasing:
+        assert (np.diff(values[np.isfinite(values)]) >= 0).all() and np.isfinite(values[-1])
+
+
 def test_an_empty_index_set_sums_to_zero():
     nothing = ex.gather(V, np.zeros(0, dtype=int))
     total = ex.reduce_batch("sum", ex.exp(nothing))

@@ -103,3 +103,21 @@ def test_a_hessian_product_of_a_quadratic_form_reads_its_matrix_once(text):
     product = compile_functions(list(values), node, []).program.hessian
     large = [name for name, step in product.constants.items() if step.shape == (400, 400)]
     assert sum(product.source.count(f"= {name}(") for name in large) == 1
+
+
+@pytest.mark.parametrize("field", [1, 1 + 2j])
+def test_a_product_with_squared_distances_forms_no_table(field):
+    rng, n = np.random.default_rng(0), 1500
+    points, others = 1e4 + field * rng.normal(size=(n, 3)), 1e4 + rng.normal(size=(n // 2, 3))
+    table = (np.abs(points[:, None] - others) ** 2).sum(axis=2)
+    y = ex.variable("y", (n,))
+    node = ex.matmul(ex.transpose(ex.negative(ex.sqdist(ex.data(points), ex.data(others)))), y)
+    x = rng.normal(size=n)
+    np.testing.assert_allclose(compile_functions([y], ex.number(0), [node])(x).constraints, -x @ table, atol=1e-8)
+    assert peak_bytes(lambda: everything(compile_functions([y], ex.number(0), [node]), x)) < n * n
+
+
+def test_squared_distances_are_exact_where_they_are_formed():
+    points = 1e6 + np.random.default_rng(0).normal(size=(400, 2))
+    (distances,) = ex.evaluate([ex.sqrt(ex.sqdist(ex.data(points)))])
+    np.testing.assert_allclose(distances, np.linalg.norm(points[:, None] - points, axis=2), rtol=1e-14)

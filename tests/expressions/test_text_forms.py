@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from rmodel import expressions as ex
-from rmodel.language import bind, format_expression, parse_text
+from rmodel.language import bind, parse_text
 from tests.expressions.cases import CASES
 from tests.expressions.checking import assert_close, sample
+from tests.language.support import format_expression
 
 PRINTABLE = [name for name, case in CASES.items() if case.batches]
 

@@ -166,4 +166,4 @@ def _broadcasts(node: Node) -> bool:
     """Whether the node's operation, as it stands, works on a batch of its arguments."""
     if any(arg.batch is not None for arg in node.args):
         return False
-    return node.op.name not in ("broadcast", "call", "complex_call", "combination", "pad")
+    return node.op.name not in ("broadcast", "call", "complex_call", "combination", "pad", "sqdist")

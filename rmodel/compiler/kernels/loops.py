@@ -17,7 +17,7 @@ from rmodel.arrays import Array, Shape
 from rmodel.expressions import Node, linalg
 from rmodel.expressions.algebra.contractions import is_cheaper_whole
 from rmodel.expressions.indexing import MEMBERS, SEGMENT_SUM
-from rmodel.expressions.layout import BATCH_SUM, BROADCAST, VIEW
+from rmodel.expressions.layout import BATCH_SUM, BROADCAST, VIEW, as_rows
 from rmodel.expressions.products import MATMUL
 from rmodel.expressions.reductions import DOT, SUMSQ
 
@@ -87,7 +87,7 @@ class _Hoister:
                 node = ex.member(repeated.source, repeated.by.positions)
             self._repeated[node] = repeated
             if node.is_scalar and (place := repeated.by.place_in_grid):
-                column = _as_rows(repeated.source)
+                column = as_rows(repeated.source)
                 self._matrices[node] = ex.broadcast(column if place.is_outer else ex.transpose(column), place.grid)
         elif node.is_scalar and node.op in (DOT, MATMUL) and all(arg in self._repeated for arg in args):
             node, matrix = self._from_inner_products(node)
@@ -125,7 +125,7 @@ class _Hoister:
     def _from_inner_products(self, node: Node) -> tuple[Node, Node | None]:
         """The node, and the matrix of all inner products if the node lists just that."""
         left, right = (self._repeated[arg] for arg in node.args)
-        first, second = (_as_rows(side.source) for side in (left, right))
+        first, second = (as_rows(side.source) for side in (left, right))
         if not is_cheaper_whole(node.shape[0], first.columns, first.rows * second.rows):
             return node, None
         if node.op is DOT:
@@ -157,10 +157,6 @@ class _Hoister:
         if place != _Place(matrix.shape, is_outer=True) or matrix.rows != node.batch:
             return None
         return ex.view(ex.sum_(matrix, 1), node.shape)
-
-
-def _as_rows(batch: Node) -> Node:
-    return ex.view(batch, (batch.shape[0], batch.rows * batch.columns))
 
 
 def _acts_on_each_member(node: Node) -> bool:

@@ -1,4 +1,4 @@
-"""Rows that constrain nothing, and equations that repeat others. Either kind makes the multipliers undetermined."""
+"""Rows that constrain nothing, and rows that repeat others. Either kind makes the multipliers undetermined."""
 
 from __future__ import annotations
 
@@ -52,8 +52,8 @@ def drop_idle_rows(form: StandardForm) -> StandardForm:
     return form.saying(notes=failing) if failing else form
 
 
-def drop_repeated_equations(form: StandardForm) -> StandardForm:
-    """Count the equations of a symmetric, skew or Hermitian equality once, and leave out those that always hold."""
+def drop_repeated_rows(form: StandardForm) -> StandardForm:
+    """Count the mirrored entries of a symmetric, skew or Hermitian constraint once, and drop those that are zero."""
 
     @cache
     def probes() -> list[dict[Node, Array]]:
@@ -64,7 +64,7 @@ def drop_repeated_equations(form: StandardForm) -> StandardForm:
         node, parts = condition.node, condition.combination
         is_square = node.rows == node.columns > 1
         is_masked = not node.is_scalar and any(term.op.name == "multiply" for term in parts.terms)
-        if not (condition.is_equality and parts.terms and (is_square or is_masked or node.is_complex)):
+        if not (parts.terms and (is_square or is_masked or node.is_complex)):
             return None
         varying = parts.without(parts.constants)
         order = ex.walk([varying])
@@ -89,20 +89,24 @@ def _without_repeats(condition: Condition, table: Array, is_square: bool) -> Rep
     """The table has one column for each real row: its varying part at two points, and its constant."""
     node, rows = condition.node, np.arange(table.shape[1])
     noise = _ROUNDING * np.abs(table).max(axis=1, keepdims=True)
+    if not condition.is_equality:
+        # A huge bound that stands for no bound must not make the others look alike.
+        noise[2] = noise[[0, 2]].min()
     is_kept = (np.abs(table[:2] + table[2]) > noise[:2]).any(axis=0)
     mirrors, signs = rows, np.zeros(rows.size)
     if is_square:
         mirrors = rows.reshape(-1, node.rows, node.rows, 1 + node.is_complex).swapaxes(1, 2).ravel()
-        for sign in (-1, 1):
+        for sign in (-1, 1) if condition.is_equality else (1,):
             agree = np.abs(table - sign * table[:, mirrors]) <= noise + 1e-11 * np.abs(table)
             signs[agree.all(axis=0) & (mirrors != rows) & is_kept & is_kept[mirrors]] = sign
         is_kept &= (signs == 0) | (rows < mirrors)
     kept = np.flatnonzero(is_kept)
     if kept.size == rows.size:
         return None
+    what = "real equations" if condition.is_equality else "inequalities"
     sentence = (
-        f"{condition.name} has {rows.size} real equations, of which {rows.size - kept.size} repeat others or always "
-        "hold. They are left out."
+        f"{condition.name} has {rows.size} {what}, of which {rows.size - kept.size} repeat others or always hold. "
+        "They are left out."
     )
     return replace(_keeping(condition, kept, sentence, mirrors[kept], signs[kept]), changes_violation=True)
 

@@ -8,12 +8,14 @@ from rmodel.arrays import Shape
 from rmodel.expressions.algebra.forms import (
     CHAIN,
     COMBINATION,
+    LARGE,
     SMALL,
     Factors,
     Term,
     compact,
     factors_of,
     is_leaf,
+    is_low_rank,
     is_structured,
     product_node,
     split_scalar,
@@ -21,6 +23,7 @@ from rmodel.expressions.algebra.forms import (
 )
 from rmodel.expressions.algebra.sums import combination, flipped, product, times
 from rmodel.expressions.arithmetic import MULTIPLY
+from rmodel.expressions.distances import SQDIST, distance_factors
 from rmodel.expressions.layout import BROADCAST, TRANSPOSE, broadcast
 from rmodel.expressions.leaves import DATA, IDENTITY, ONE, ONES, is_zero, ones, zeros
 from rmodel.expressions.node import Node
@@ -60,6 +63,8 @@ def chain(operands: Sequence[Node], depth: int = DEEPEST) -> Node:
             bodies.append(body)
         if body.columns != operand.columns:
             bodies.append(ones((1, operand.columns)))
+    if len(bodies) > 1:
+        bodies = [_thinned(body) for body in bodies]
     if len(bodies) == 2:
         scalars += _take_weights(bodies)
     factors = [factor for body in bodies for factor in factors_of(body)]
@@ -70,6 +75,14 @@ def chain(operands: Sequence[Node], depth: int = DEEPEST) -> Node:
     for scalar in scalars:
         result = product(scalar, result)
     return broadcast(times(coefficient, result), shape)
+
+
+def _thinned(body: Node) -> Node:
+    """A large table of distances as the product of its thin factors."""
+    if body.op is not SQDIST or body.size < LARGE or min(body.shape) == 1:
+        return body
+    factored = product_node(distance_factors(body))
+    return factored if is_low_rank(factored) else body
 
 
 def _take_weights(pair: list[Node]) -> list[Node]:

@@ -16,6 +16,7 @@ from rmodel.expressions.algebra.forms import (
     split_scalar,
 )
 from rmodel.expressions.arithmetic import CONJ, MULTIPLY, conj, power
+from rmodel.expressions.distances import SQDIST
 from rmodel.expressions.layout import BROADCAST, PAD, TRANSPOSE, broadcast, transpose
 from rmodel.expressions.leaves import IDENTITY, NUMBER, ONE, ONES, TWO, ZERO, ZEROS, is_zero, number, zeros
 from rmodel.expressions.linalg import INV
@@ -156,6 +157,8 @@ def flipped(node: Node, depth: int = 4) -> Node:
     """The transpose, moved down to the factors of a chain."""
     if node.is_scalar or is_symmetric(node):
         return node
+    if node.op is SQDIST:
+        return apply(SQDIST, *reversed(node.args))
     if node.op in (BROADCAST, ONES, ZEROS):
         shape = (*node.shape[:-2], node.columns, node.rows)
         return zeros(shape) if node.op is ZEROS else broadcast(flipped(compact(node), depth), shape)
