@@ -31,7 +31,7 @@ class _LowRank(NamedManifold):
     def _check_sizes(self) -> None:
         most = min(self.sizes[:-1])
         if self.rank > most:
-            rows, columns = self._shape_of(self.sizes)
+            rows, columns = self.shape
             raise ShapeError(
                 f"{self} is empty: no {rows}×{columns} matrix has rank {self.rank}",
                 f"The rank comes last, and is at most {most}.",

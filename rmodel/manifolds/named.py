@@ -38,6 +38,15 @@ _OTHER_NAMES = {
     "s": "Sphere",
     "u": "Unitary",
 }
+# Sets that have no name here, but can be put together.
+_RECIPES = {
+    "se": "A rigid motion is a rotation and a translation: var Q in SO(3); var t in R(3).",
+    "circle": "Write Sphere(2), or ComplexCircle for a complex number.",
+    "torus": "Write Oblique(n, 2), or ComplexCircle(n) for complex numbers.",
+    "hermitian": "Write var X in C(n, n) with the constraint X == X', or HPD(n) if it is definite.",
+    "spectrahedron": "Write var F in Sphere(n, r) and let X = F*F'.",
+    "doublystochastic": "Write var X in R(n, n) with X >= 0, sum(X, 1) == 1 and sum(X, 2) == 1.",
+}
 
 
 @dataclass(frozen=True)
@@ -45,12 +54,7 @@ class ManifoldKind:
     name: str
     signatures: tuple[str, ...]
     """Each way to write it, such as `Sphere(n)`."""
-    doc: str
     make: type[NamedManifold]
-
-    @property
-    def signature(self) -> str:
-        return ", ".join(self.signatures)
 
 
 MANIFOLDS: dict[str, ManifoldKind] = {}
@@ -65,14 +69,13 @@ class NamedManifold(Manifold):
         if forms:
             cls.forms, name = forms, cls.__name__
             signatures = tuple(_written(name, form) for form in forms)
-            MANIFOLDS[name] = ManifoldKind(name, signatures, (cls.__doc__ or "").partition("\n")[0], cls)
+            MANIFOLDS[name] = ManifoldKind(name, signatures, cls)
 
     def __init__(self, *sizes: int) -> None:
         name = type(self).__name__
-        self._check_arity(sizes)
         self.sizes = tuple(_whole(size, f"a size of {name}") for size in sizes)
+        self.shape = self.shape_for(self.sizes)
         self._check_sizes()
-        self.shape = self._shape_of(self.sizes)
         self.dim = self._member_dim()
 
     def __repr__(self) -> str:
@@ -106,11 +109,13 @@ class NamedManifold(Manifold):
         return self.point(rng.standard_normal(self.size))
 
     @classmethod
-    def _check_arity(cls, sizes: Sequence[Any]) -> None:
+    def shape_for(cls, sizes: Sequence[Any]) -> tuple[Any, ...]:
+        """The shape of a value, made of the given sizes, which may be symbols of any kind."""
         if all(len(form) != len(sizes) for form in cls.forms):
             ways = " or ".join(_written(cls.__name__, form) for form in cls.forms)
             given = f"{len(sizes)} size{'' if len(sizes) == 1 else 's'}"
             raise ShapeError(f"{cls.__name__} cannot take {given}", f"Write {ways}.")
+        return cls._shape_of(tuple(sizes))
 
     @staticmethod
     def _shape_of(sizes: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -132,10 +137,7 @@ def make_manifold(name: str, sizes: Sequence[Any] = ()) -> NamedManifold:
 
 
 def value_shape(name: str, sizes: Sequence[Any] = ()) -> tuple[Any, ...]:
-    """The shape of a value, made of the given sizes, which may be symbols of any kind."""
-    make = _kind(name).make
-    make._check_arity(sizes)
-    return make._shape_of(tuple(sizes))
+    return _kind(name).make.shape_for(sizes)
 
 
 def _kind(name: str) -> ManifoldKind:
@@ -144,10 +146,9 @@ def _kind(name: str) -> ManifoldKind:
     from difflib import get_close_matches
 
     known = {other.lower(): other for other in MANIFOLDS} | _OTHER_NAMES
-    close = get_close_matches(name.lower(), known, n=1, cutoff=0.65)
-    remedy = (
-        f"Did you mean {MANIFOLDS[known[close[0]]].signature}?" if close else f"Choose from {', '.join(MANIFOLDS)}."
-    )
+    remedies = {key: f"Did you mean {', '.join(MANIFOLDS[ours].signatures)}?" for key, ours in known.items()} | _RECIPES
+    close = get_close_matches(name.lower(), remedies, n=1, cutoff=0.65)
+    remedy = remedies[close[0]] if close else f"Choose from {', '.join(MANIFOLDS)}."
     raise ModelError(f"unknown manifold {name}", remedy)
 
 

@@ -178,7 +178,8 @@ class _SimplexPoint(Point):
     def embed(self, tangent: Vector) -> Vector:
         return self.rate * tangent
 
-    pull_back = embed  # type: ignore[assignment]
+    def pull_back(self, ambient: Vector) -> Vector:
+        return self.rate * ambient
 
     def curvature(self, euclidean_gradient: Vector) -> LinearMap:
         bend = 2 * (euclidean_gradient - self.root.dot(self.value, euclidean_gradient))

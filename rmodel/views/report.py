@@ -8,10 +8,11 @@ from pathlib import PurePath
 
 import numpy as np
 
-from rmodel.api.model import Model
+from rmodel.api.model import Model, source_of
 from rmodel.arrays import Array
 from rmodel.expressions import evaluate, squeezed
 from rmodel.formulation import Constraint, Formulation
+from rmodel.language import Source
 from rmodel.result import Result
 from rmodel.status import Status
 from rmodel.views import markup, result_markup
@@ -21,7 +22,7 @@ from rmodel.views.lexer import highlighted
 from rmodel.views.markup import Html, element, joined
 from rmodel.views.plots import plot_result
 from rmodel.views.plots.style import render
-from rmodel.views.terminal_text import number, residual, shape_text
+from rmodel.views.terminal_text import number, residual, shape_words
 
 _MOST_ENTRIES = 6
 _MOST_LARGEST = 3
@@ -43,8 +44,8 @@ pre { font-size: 14px; background: #f6f7f9; padding: 1em; margin: 0; overflow-x:
 
 
 def report_page(model: Model, formulation: Formulation, result: Result) -> str:
-    title = _title(model)
-    text = model._source.text if model._source else ""
+    source = source_of(model)
+    title, text = (_title(source), source.text) if source else ("Optimization report", "")
     values = (result_markup.values("variable", result.variables), result_markup.values("report", result.reports))
     sections = {
         "Model": joined(Html(model_html(model, formulation)), _data(formulation)),
@@ -62,19 +63,17 @@ def report_page(model: Model, formulation: Formulation, result: Result) -> str:
     return f'<!DOCTYPE html>\n<html lang="en">{head}{body}</html>\n'
 
 
-def _title(model: Model) -> str:
+def _title(source: Source) -> str:
     """The model's opening comment, or else the name of its file."""
-    if model._source is None:
-        return "Optimization report"
-    first = model._source.text.lstrip().partition("\n")[0].strip()
+    first = source.text.lstrip().partition("\n")[0].strip()
     comment = first.strip("#%{=-* \t") if first.startswith(("#", "%")) else ""
-    return comment if 0 < len(comment) <= 120 else PurePath(model._source.file).name
+    return comment if 0 < len(comment) <= 120 else PurePath(source.file).name
 
 
 def _data(formulation: Formulation) -> Html:
     """The values that were used, which the command line may have changed from those in the source."""
     described = [
-        f"{name} ({shape_text(squeezed(node.shape))})"
+        f"{name} ({shape_words(squeezed(node.shape))})"
         if node.size > 1
         else f"{name} = {number(np.asarray(evaluate([node])[0]).item())}"
         for name, node in islice(formulation.parameters.items(), result_markup.MOST_NAMES)

@@ -25,9 +25,8 @@ def certificate(result: Result) -> Html:
     found = result.certificate
     if found is None:
         return Html()
-    licq = {True: "holds", False: "fails"}.get(found["licq"], "unknown")
-    heading = element("b", f"LICQ {licq}; second order: {found['second_order']}.")
-    return element("p", heading, " ", found.get("verdict", ""))
+    heading = element("b", f"LICQ {terminal.licq(found)}; second order: {found['second_order']}.")
+    return element("p", heading, " ", found["verdict"])
 
 
 def optima(result: Result) -> Html:

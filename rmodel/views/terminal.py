@@ -29,13 +29,6 @@ _STOPS = {
     StopReason.INTERRUPTED: "The run was interrupted. This is the best point so far.",
     StopReason.NUMERICAL_ERROR: "The solver met values that are not finite. Check the model's domain and scale.",
 }
-_SECOND_ORDER = {
-    "sufficient": "The second-order sufficient condition holds: the point is a strict local optimum.",
-    "necessary": "The second-order necessary condition holds, but some direction is flat.",
-    "weak": "Only the weak second-order necessary condition was shown.",
-    "violated": "A second-order necessary condition fails: the point is not a local optimum.",
-    "unknown": "The second-order conditions could not be decided.",
-}
 
 
 def summary(result: Result) -> str:
@@ -77,6 +70,10 @@ def figures(result: Result) -> list[tuple[str, str]]:
     ]
 
 
+def licq(certificate: Mapping[str, Any]) -> str:
+    return {True: "holds", False: "fails"}.get(certificate["licq"], "unknown")
+
+
 def _values(title: str, values: Mapping[str, Any], most_rows: int = 8) -> list[str]:
     rows = []
     for name in list(values)[:_MOST_NAMES]:
@@ -87,7 +84,7 @@ def _values(title: str, values: Mapping[str, Any], most_rows: int = 8) -> list[s
 
 
 def _optima(result: Result) -> list[str]:
-    optima = result.optima or []
+    optima = result.optima
     starts = sum(optimum["count"] for optimum in optima)
     if starts < 2:
         return []
@@ -99,7 +96,6 @@ def _optima(result: Result) -> list[str]:
 def _certificate(certificate: Mapping[str, Any] | None) -> list[str]:
     if certificate is None:
         return []
-    licq = {True: "holds", False: "fails"}.get(certificate["licq"], "unknown")
-    words = certificate.get("verdict") or _SECOND_ORDER[certificate["second_order"]]
-    figures = table([("LICQ", licq), ("second order", certificate["second_order"])], indent="  ")
-    return ["Certificate", *figures, *textwrap.wrap(words, _WIDTH, initial_indent="  ", subsequent_indent="  ")]
+    figures = table([("LICQ", licq(certificate)), ("second order", certificate["second_order"])], indent="  ")
+    words = textwrap.wrap(certificate["verdict"], _WIDTH, initial_indent="  ", subsequent_indent="  ")
+    return ["Certificate", *figures, *words]

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from rmodel.api.derivative_check import DerivativeCheck
 from rmodel.expressions import Node
 from rmodel.formulation import Constraint, Formulation
-from rmodel.views.terminal_text import counted, number, residual, shape_text, table
+from rmodel.views.terminal_text import counted, number, residual, shape_words, table
 
 _MOST_ROWS = 20
 
@@ -26,9 +26,9 @@ def outline(formulation: Formulation) -> str:
             f"{counted(inequalities, 'inequality', 'inequalities')} and {counted(equalities, 'equality', 'equalities')}"
         ],
         _section("Parameters", [(name, _constant(node)) for name, node in formulation.parameters.items()]),
-        _section("Variables", [(v.name, shape_text(v.manifold.shape), f"in {v.manifold}") for v in variables]),
-        _section("Constraints", [(c.name, shape_text(c.shape), _written(c)) for c in constraints]),
-        _section("Reports", [(report.name, shape_text(report.shape)) for report in formulation.reports]),
+        _section("Variables", [(v.name, shape_words(v.manifold.shape), f"in {v.manifold}") for v in variables]),
+        _section("Constraints", [(c.name, shape_words(c.shape), _written(c)) for c in constraints]),
+        _section("Reports", [(report.name, shape_words(report.shape)) for report in formulation.reports]),
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
@@ -57,7 +57,7 @@ def _constant(node: Node) -> str:
     if not node.shape and node.value is not None:
         return number(node.value)
     shape = node.shape[:1] if node.shape[1:] == (1,) else node.shape
-    return shape_text(shape) + ", complex" * node.is_complex + ", sparse" * node.is_sparse
+    return shape_words(shape) + ", complex" * node.is_complex + ", sparse" * node.is_sparse
 
 
 def _written(constraint: Constraint) -> str:

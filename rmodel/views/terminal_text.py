@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rmodel.arrays import Array, Shape
+from rmodel.arrays import Array, Shape, shape_text
 from rmodel.errors import printable
 
 _MOST_ROWS = 8
@@ -43,10 +43,10 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
-def shape_text(shape: Shape) -> str:
+def shape_words(shape: Shape) -> str:
     if not shape:
         return "scalar"
-    return f"vector of {shape[0]}" if len(shape) == 1 else "×".join(map(str, shape))
+    return f"vector of {shape[0]}" if len(shape) == 1 else shape_text(shape)
 
 
 def table(rows: Iterable[Sequence[str]], align: str = "", indent: str = "") -> list[str]:
@@ -77,7 +77,7 @@ def array_lines(value: Any, most_rows: int = _MOST_ROWS) -> list[str]:
         array = array[:, None]
     if array.ndim == 2 and len(array) <= most_rows and array.shape[1] <= _MOST_COLUMNS // (1 + np.iscomplexobj(array)):
         return table(([number(entry) for entry in row] for row in array), ">" * array.shape[1])
-    return [f"{shape_text(array.shape)}, {_spread(array)}"]
+    return [f"{shape_words(array.shape)}, {_spread(array)}"]
 
 
 def _tidied(array: Array) -> Array:

@@ -203,6 +203,8 @@ def test_shapes_names_and_symbolic_sizes():
         ("Steifel", (5, 2), ModelError, r"Did you mean Stiefel\(n, k\)"),
         ("sphere", (3,), ModelError, "Did you mean Sphere"),
         ("Euclidean", (3,), ModelError, "Did you mean R,"),
+        ("SE", (3,), ModelError, r"var Q in SO\(3\); var t in R\(3\)"),
+        ("Torus", (3,), ModelError, "ComplexCircle"),
         ("Klein", (), ModelError, "Choose from"),
         ("SO", (3, 3), ShapeError, r"Write SO\(n\)"),
         ("FixedRank", (2, 3, 4), ShapeError, "at most 2"),

@@ -65,11 +65,10 @@ class _Module:
         return "\n\n\n".join(filter(None, parts)) + "\n"
 
     def _docstring(self) -> str:
-        goal = self.formulation.objective
         spaces = ", ".join(f"{self.names[v.node]} in {v.manifold}" for v in self.variables)
         sentences = [
             f"The problem is to minimize `objective` over {spaces}.",
-            "That is the negative of what the model maximizes." * bool(goal and goal.maximize),
+            "That is the negative of what the model maximizes." * (self.formulation.sign < 0),
             "Vectors go in and come out as 1-D arrays.",
             "Each derivative is a tuple, with one entry for each variable." * (len(self.points) > 1),
             "The data is at the end." * bool(self.names.constants),

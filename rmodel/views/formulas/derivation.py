@@ -10,6 +10,7 @@ import numpy as np
 
 from rmodel import expressions as ex
 from rmodel.compiler import CompiledModel
+from rmodel.compiler.rewrites.monotonicity import KINKS
 from rmodel.compiler.standard import Condition
 from rmodel.expressions import Node
 from rmodel.formulation import Variable
@@ -24,7 +25,6 @@ from rmodel.views.formulas.restating import Restater
 # A formula up to this long is written out in full, rather than through the names of earlier ones.
 _SHORT = 64
 _MOST_TABLE_ENTRIES = 10**6
-_KINKS = {"abs", "max", "min", "maximum", "minimum", "norm_1", "norm_inf"}
 _SYMBOLS = {
     "egrad": r"\nabla_{{{0}}} f",
     "ehess": r"\nabla^2_{{{0}}} f[{1}]",
@@ -70,9 +70,9 @@ class Derivation:
         self._solver(options)
 
     def _standard_form(self) -> None:
-        sheet, goal, name = self.sheet, self.compiled.formulation.objective, self.notation.names[self._objective]
+        sheet, name = self.sheet, self.notation.names[self._objective]
         sheet.begin("Standard form")
-        aim = f"Minimize `{name}`" + (", the negative of the objective" if goal and goal.maximize else "")
+        aim = f"Minimize `{name}`" + (", the negative of the objective" if self.compiled.formulation.sign < 0 else "")
         sheet.say(f"{aim}, with each constraint as g <= 0 or h == 0." if self.written.constraints else f"{aim}.")
         sheet.formula(name, self.restater.text(self.written.objective))
         sheet.state(*self.restater.conditions(self.written.constraints))
@@ -97,15 +97,14 @@ class Derivation:
         return gradients, products
 
     def _caveats(self) -> list[str]:
-        operations = {node.op.name for node in ex.walk(self.written.roots) if not node.is_constant}
-        moving = {name.removeprefix("batch_").removeprefix("segment_") for name in operations}
+        moving = {node.op.name for node in ex.walk(self.written.roots) if not node.is_constant}
         symmetric = sorted(self.notation.symmetric)
         kind = "Hermitian" if any(node.is_complex for node in self.notation.names) else "symmetric"
         return [
             f"{_listed(symmetric)} {'is' if len(symmetric) == 1 else 'are'} {kind}." if symmetric else "",
             "By a complex variable, it is the derivative by the real part plus `im` times that by the imaginary part."
             * any(x.is_complex for x in self._points),
-            "The model has kinks: the formulas hold away from them." * bool(moving & _KINKS),
+            "The model has kinks: the formulas hold away from them." * bool(moving & KINKS),
             "h1, h2, ... are Python functions, and D1h1(x, g) is the gradient of dot(g, h1(x)) by the first argument."
             * bool(moving & {"call", "complex_call"}),
         ]

@@ -10,9 +10,8 @@ from itertools import groupby
 from typing import Any
 
 from rmodel import expressions as ex
-from rmodel.language import parse_text
+from rmodel.language import parse_text, stack_room
 from rmodel.language import syntax as s
-from rmodel.language.binding import stack_room
 from rmodel.views.formulas.derivation import Derivation
 from rmodel.views.formulas.latex import Typesetter, name_latex
 from rmodel.views.formulas.sheet import Section

@@ -11,8 +11,7 @@ from rmodel import expressions as ex
 from rmodel.api.pipeline import compile_formulation, memory_guard
 from rmodel.api.settings import Settings
 from rmodel.formulation import Formulation
-from rmodel.language import Source
-from rmodel.language.binding import stack_room
+from rmodel.language import Source, stack_room
 
 if TYPE_CHECKING:
     from rmodel.views.formulas.derivation import Derivation

@@ -59,7 +59,7 @@ def pairs(count: int) -> list[IndexSet]:
 
 def written_index_sets(source: s.Source, formulation: Formulation) -> list[IndexSet]:
     given = formulation.parameters
-    model = resolve(Declarations(source, given, given), FUNCTION_NAMES, given)
+    model = resolve(Declarations(source, given, given), FUNCTION_NAMES)
     translator = Translator(source)
     translator.values |= {**given, **formulation.definitions, **{v.name: v.node for v in formulation.variables}}
     if not FUNCTION_NAMES.isdisjoint(translator.values):

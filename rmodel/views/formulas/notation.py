@@ -21,10 +21,10 @@ from rmodel.expressions import Node, Precedence
 from rmodel.expressions.leaves import slot
 from rmodel.expressions.node import Stage, apply
 from rmodel.formulation import Formulation
+from rmodel.language import RESERVED_NAMES, Namespace
 from rmodel.language import syntax as s
 from rmodel.language.printing import Printer
 from rmodel.language.translation import FUNCTION_NAMES
-from rmodel.language.writing import Namespace
 
 IDENTIFIER = re.compile(r"(?<![\w.])[^\W\d]\w*")
 _MOST_ENTRIES_SAMPLED = 250_000
@@ -42,7 +42,7 @@ def member_shape(node: Node) -> Shape:
 class Notation:
     def __init__(self, formulation: Formulation, source: s.Source | None, roots: Sequence[Node]) -> None:
         self.formulation = formulation
-        self.namespace = Namespace({*FUNCTION_NAMES, "im", "inf"})
+        self.namespace = Namespace(RESERVED_NAMES)
         self.names: dict[Node, str] = {}
         """For nodes of the model's graph."""
         self.spellings: dict[str, str] = {}

@@ -9,8 +9,7 @@ from rmodel import expressions as ex
 from rmodel.compiler.standard import Condition, StandardForm
 from rmodel.expressions import Node
 from rmodel.formulation import Constraint, Formulation, Variable
-from rmodel.language import Source
-from rmodel.language.writing import Namespace
+from rmodel.language import Namespace, Source
 from rmodel.manifolds import MANIFOLDS, Manifold, NamedManifold
 from rmodel.views.formulas.index_sets import written_index_sets
 from rmodel.views.formulas.lagrangian import labels

@@ -112,7 +112,7 @@ class Scalars:
                 yield _common_factors_out(expanded)
                 if expression.is_rational_function() and len(expression.free_symbols) <= 5:
                     yield sympy.factor(expression)
-                elif expression.has(sympy.sin, sympy.cos) and sympy.count_ops(expression) <= 12:
+                elif _may_have_identity(expression) and sympy.count_ops(expression) <= 12:
                     yield sympy.trigsimp(expression)
 
     def node(self, expression: Any) -> Node:
@@ -188,6 +188,12 @@ class Scalars:
             if divisors and (divisor := _times(*divisors)) is not ex.number(1):
                 total = _entrywise("divide", total, divisor)
         return total
+
+
+def _may_have_identity(expression: Any) -> bool:
+    """Whether it has the sine and the cosine of one angle. The search for identities is too slow to try on others."""
+    angles = [{part.args[0] for part in expression.atoms(function)} for function in (sympy.sin, sympy.cos)]
+    return any(not angle.has(sympy.sin, sympy.cos) for angle in angles[0] & angles[1])
 
 
 def _common_factors_out(expression: Any) -> Any:

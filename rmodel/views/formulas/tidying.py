@@ -26,7 +26,7 @@ _KEEPS_SYMMETRY = ("inv", "sqrtm", "logm", "expm", "matrix_power")
 # A part gets a name when it is this deep, or when it is used twice and has this many nodes and characters.
 _DEEPEST, _SHARED_NODES, _SHARED_CHARACTERS = 30, 16, 45
 _MOST_NODES_REARRANGED, _MOST_NODES_POLISHED = 150, 1500
-_MOST_SEARCHES = 400
+_MOST_SEARCHES, _MOST_NODES_SEARCHED = 400, 1000
 
 
 class Loop(NamedTuple):
@@ -44,6 +44,8 @@ class Tidier:
         self._searches = 0
 
     def tidied(self, formula: Node) -> Node:
+        if len(ex.walk([formula])) > _MOST_NODES_SEARCHED:
+            self._searches = _MOST_SEARCHES
         return self._simplify(self.shortened(formula, self._simplify))
 
     def shortened(self, formula: Node, finish: Callable[[Node], Node] = lambda part: part) -> Node:
@@ -93,7 +95,7 @@ class Tidier:
         return len(text) - 2 * text.count("(")
 
     def may_search(self) -> bool:
-        """SymPy is slow, so a very large model gets its best efforts only at first."""
+        """SymPy is slow, so its best efforts stop once the formulas are too many or too long for anyone to read."""
         self._searches += 1
         return self._searches <= _MOST_SEARCHES
 

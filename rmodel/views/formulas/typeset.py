@@ -5,17 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Container, Iterable
 from html import escape
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from rmodel.api.model import Model, source_of
 from rmodel.formulation import Formulation
-from rmodel.language import parse_text
+from rmodel.language import parse_text, stack_room
 from rmodel.language import syntax as s
-from rmodel.language.binding import stack_room
 from rmodel.manifolds import MANIFOLDS
 from rmodel.views.formulas.latex import Typesetter, brackets, plain_words
-
-if TYPE_CHECKING:
-    from rmodel.api.model import Model
 
 _MOST_ROWS = 24
 _SPACES = {"R": r"\mathbb{R}", "C": r"\mathbb{C}"}
@@ -83,7 +80,7 @@ def sized_brackets(latex: str, keep_tall: bool = False) -> str:
 
 def _model_rows(model: Model, formulation: Formulation | None) -> list[Row]:
     """The objective, the variables, the constraints and the definitions, in the order of a paper."""
-    source = model._source or _restated(formulation or model.formulation())
+    source = source_of(model) or _restated(formulation or model.formulation())
     has_complex_data = formulation is not None and any(node.is_complex for node in formulation.parameters.values())
     latex = Typesetter(has_complex_data or _mentions_complex(source), is_brief=True)
     has_goal = any(isinstance(statement, s.Objective) for statement in source.statements)

@@ -17,7 +17,7 @@ from rmodel.result import Result
 from rmodel.views.outputs import PLOT_SUFFIXES
 from rmodel.views.plots.history import Curve, column, draw_magnitudes, draw_objective, label_iterations, label_seconds
 from rmodel.views.plots.landscape import Landscape
-from rmodel.views.plots.style import GREY, Pen, Plot, literal, render, signed, styled
+from rmodel.views.plots.style import GREY, HUGE, Pen, Plot, literal, render, signed, styled
 from rmodel.views.terminal_text import counted
 
 _RESIDUALS = {"max_violation": "violation", "stationarity": "stationarity", "complementarity": "complementarity"}
@@ -109,7 +109,7 @@ def _legend(figure: Figure, keys: list[Artist]) -> None:
 
 
 def _drawable(value: float) -> float:
-    return value if abs(value) < 1e100 else np.nan
+    return value if abs(value) < HUGE else np.nan
 
 
 def _saved(figure: Figure, path: FilePath | None) -> Figure:

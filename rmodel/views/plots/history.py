@@ -12,13 +12,11 @@ from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
 from rmodel.arrays import Vector
 from rmodel.result import Result
-from rmodel.views.plots.style import Pen, signed
+from rmodel.views.plots.style import HUGE, Pen, signed
 
 _MOST_MARKERS = 40
 _MOST_TICKS = 4
 _ROUNDING = 1e-16
-# Matplotlib's scales overflow near the largest float.
-_HUGE = 1e100
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,7 @@ class Curve:
 def column(result: Result, key: str) -> Vector:
     """One figure of each row of the history; NaN where it has none that can be drawn."""
     values = np.array([row.get(key) for row in result.history], dtype=float)
-    return np.where(np.abs(values) < _HUGE, values, np.nan)
+    return np.where(np.abs(values) < HUGE, values, np.nan)
 
 
 def draw_objective(axes: Axes, curves: Sequence[Curve]) -> None:

@@ -14,6 +14,8 @@ from matplotlib.figure import Figure
 
 INK = "#22262b"
 GREY = "#6b7280"
+# Matplotlib's scales overflow near the largest float, so nothing beyond this is drawn.
+HUGE = 1e100
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ too, for print.
 _COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", INK, "#e69f00", "#56b4e9")

@@ -11,6 +11,7 @@ from rmodel.arrays import Array
 from rmodel.compiler import StandardForm
 from rmodel.compiler.layout import Layout
 from rmodel.formulation import Formulation
+from rmodel.views.plots.style import HUGE
 
 _MOST_CURVES = 8
 _MOST_SECONDS = 5.0
@@ -37,7 +38,7 @@ class Surveyor:
         written = StandardForm.of(formulation)
         self._layout = layout = Layout(written)
         self._evaluate = layout.functions(written.objective)
-        self._sign = -1.0 if formulation.objective and formulation.objective.maximize else 1.0
+        self._sign = formulation.sign
         self._limits = [(c.name, at.start) for c, at in layout.rows.items() if not c.is_equality and at.stop > at.start]
         rows = [(c.name, row) for c, at in layout.rows.items() if c.is_equality for row in range(at.start, at.stop)]
         self._equations = rows[:_MOST_CURVES]
@@ -66,7 +67,7 @@ class Surveyor:
                     line[1:split] = np.maximum.reduceat(evaluation.constraints[:inequalities], starts)
                 if rows.size:
                     line[split:] = evaluation.constraints[rows]
-        columns = np.where(np.abs(table) < 1e100, table, np.nan).T.reshape(-1, *points.shape[:-1])
+        columns = np.where(np.abs(table) < HUGE, table, np.nan).T.reshape(-1, *points.shape[:-1])
         return Terrain(
             self._sign * columns[0], _named(self._limits, columns[1:]), _named(self._equations, columns[split:])
         )
