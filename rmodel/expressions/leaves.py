@@ -39,7 +39,11 @@ ONES = Operation(
     r"\mathbf{{1}}",
 )
 ZEROS = Operation(
-    "zeros", same, lambda node: f"np.zeros({node.shape})", lambda node: f"zeros({node.rows}, {node.columns})", "0"
+    "zeros",
+    same,
+    lambda node: f"np.zeros({node.shape})",
+    lambda node: f"zeros({node.rows}, {node.columns})",
+    r"\mathbf{{0}}",
 )
 IDENTITY = Operation("identity", same, lambda node: f"np.eye({node.rows})", lambda node: f"eye({node.rows})", "I")
 

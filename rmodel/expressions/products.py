@@ -141,7 +141,7 @@ DIAGONAL_MATRIX = Operation(
     lambda shape: (*shape[:-1], shape[-2]),
     "diagonal_matrix({0})",
     "diag({0})",
-    r"\operatorname{{Diag}}\left({0}\right)",
+    DIAGONAL.latex,
     pullback=lambda node, g, i: diag(g),
     linear="jointly",
 )

@@ -28,6 +28,8 @@ def awkward_model():
         ("-trace(Y'DY)", r"-\operatorname{tr}\left(Y^\top  \, \mathit{DY}\right)"),
         ("(a + b)/2 + x_1^2", r"\frac{a + b}{2} + x_{1}^{2}"),
         ("norm(x, 1) + 2*3", r"\left\|x\right\|_1 + 2 \cdot 3"),
+        ("transpose(A + B)*cross(x, y)", r"\left(A + B\right)^\top \left(x \times y\right)"),
+        ("logdet(A)^2", r"\left(\log\det\left(A\right)\right)^{2}"),
         ("real(z'*λ)", r"\operatorname{Re}\left(z^*   \lambda \right)"),
         ("sum(x[i] - 1 for i in 1:n)*y", r"\left(\sum_{i = 1}^{n} \left({x}_{i} - 1\right)\right)  y"),
     ],

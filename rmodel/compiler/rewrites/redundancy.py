@@ -18,6 +18,8 @@ from rmodel.manifolds.matrices import flatten
 
 _ROUNDING = 1e-13
 _CONSTANT_TOLERANCE = 1e-9
+# A repeated inequality only blurs the certificate, which is not worth a search through more entries than this.
+_MOST_INEQUALITIES = 40_000
 # Beside the linear operations. None of them is flat over a region, as max is, or as exp is in floating point.
 _RATIONAL = frozenset(
     ("variable", "divide", "abs_squared", "sumsq", "inv", "solve", "det", "matrix_power", "mean", "batch_mean")
@@ -65,6 +67,8 @@ def drop_repeated_rows(form: StandardForm) -> StandardForm:
         is_square = node.rows == node.columns > 1
         is_masked = not node.is_scalar and any(term.op.name == "multiply" for term in parts.terms)
         if not (parts.terms and (is_square or is_masked or node.is_complex)):
+            return None
+        if not condition.is_equality and node.size > _MOST_INEQUALITIES:
             return None
         varying = parts.without(parts.constants)
         order = ex.walk([varying])

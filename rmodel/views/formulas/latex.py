@@ -81,6 +81,13 @@ def _unbracketed(latex: str, element: s.Element) -> str:
     return latex.removeprefix(r"\left(").removesuffix(r"\right)") if isinstance(element, s.Group) else latex
 
 
+def _is_open(element: s.Element) -> bool:
+    """Whether it would swallow a factor or a power after it, as a big operator or `log det` does."""
+    if not isinstance(element, s.Call):
+        return False
+    return element.name == "logdet" or any(isinstance(part, s.Generator) for part in element.arguments)
+
+
 def _width(latex: str) -> int:
     """About how many characters it takes on the page."""
     return len(re.sub(r"\\[A-Za-z]+|[{}_^ ]", "", latex))
@@ -181,16 +188,15 @@ class Typesetter:
     def _base(self, element: s.Element, script: str) -> str:
         """Ready for a superscript or a subscript, which TeX refuses to put on a base that has one."""
         latex = self(element)
-        if isinstance(element, s.Power) or (isinstance(element, s.Call) and script in latex[-6:]):
-            return brackets(latex)
-        if isinstance(element, s.Call) and element.arguments and isinstance(element.arguments[0], s.Generator):
+        is_call = isinstance(element, s.Call)
+        if isinstance(element, s.Power) or _is_open(element) or (is_call and script in latex[-6:]):
             return brackets(latex)
         is_free = isinstance(element, s.Group) or script not in latex or latex.endswith(r"\right)")
         return latex if is_free else f"{{{latex}}}" if isinstance(element, s.Name) else brackets(latex)
 
     def _transpose(self, transpose: s.Transpose) -> str:
         operation = ex.OPERATIONS["adjoint" if transpose.conjugate and self.is_complex else "transpose"]
-        return str(operation.latex).replace("{{{0}}}", "{0}").format(self._base(transpose.operand, "^")) + " "
+        return str(operation.latex).format(self._base(transpose.operand, "^")) + " "
 
     def _power(self, power: s.Power) -> str:
         entrywise = r"\odot " if power.operator == ".^" else ""
@@ -233,13 +239,15 @@ class Typesetter:
         return latex
 
     def _factor(self, element: s.Element, followed_by: str | None) -> str:
-        """A big operator would swallow the factors after it."""
-        is_open = isinstance(element, s.Call) and any(isinstance(part, s.Generator) for part in element.arguments)
-        return brackets(self(element)) if is_open and followed_by is not None else self(element)
+        return brackets(self(element)) if _is_open(element) and followed_by is not None else self(element)
 
     def _call(self, call: s.Call) -> str:
         if call.arguments and type(generator := call.arguments[0]) is s.Generator:
             return self._reduction(call.name, generator)
+        if call.name == "transpose" and len(call.arguments) == 1:
+            (operand,) = call.arguments
+            operand = operand if isinstance(operand, s.Name) else s.Group(operand.start, operand.stop, operand)
+            return self._transpose(s.Transpose(call.start, call.stop, operand, conjugate=False))
         if (tabled := self._tabled(call)) is not None:
             return tabled
         is_factor = len(call.name) == 1 or not (call.name.isascii() and call.name.isalnum())
@@ -267,8 +275,8 @@ class Typesetter:
         """The form that the table of operations has for a function, found by applying it to stand-ins."""
         texts = [self.bare(argument) for argument in call.arguments]
         if call.name in ("ones", "zeros", "eye") and texts:
-            symbol = {"ones": r"\mathbf{1}", "zeros": r"\mathbf{0}", "eye": "I"}[call.name]
-            return symbol + "_{" + r" \times ".join(texts) + "}"
+            leaf = ex.FUNCTIONS[call.name](ex.number(2))
+            return ex.render(leaf.op.latex, leaf, []) + "_{" + r" \times ".join(texts) + "}"
         if call.name not in ex.FUNCTIONS:
             return None
         if call.name in ("kron", "cross"):
@@ -292,4 +300,5 @@ class Typesetter:
             return ex.number(argument.value)
         if isinstance(argument, s.Name) and argument.name == "inf":
             return ex.number(np.inf)
-        return ex.variable("argument", (2, 2), is_complex=function in ("real", "imag", "conj"))
+        shape = (3, 1) if function in ("cross", "norm") else (2, 2)
+        return ex.variable("argument", shape, is_complex=function in ("real", "imag", "conj"))
