@@ -18,6 +18,7 @@ from rmodel.expressions.arithmetic import (
     subtract,
     where,
 )
+from rmodel.expressions.blocks import concatenate
 from rmodel.expressions.derivatives import expand, gradient, jvp, vjp
 from rmodel.expressions.distances import sqdist
 from rmodel.expressions.entrywise import ENTRYWISE, abs_, compare, exp, huber, log, maximum, minimum, sqrt
@@ -25,7 +26,7 @@ from rmodel.expressions.evaluation import evaluate, integer_value, real_value
 from rmodel.expressions.external import external
 from rmodel.expressions.functions import FUNCTIONS, Function
 from rmodel.expressions.indexing import gather, index, member
-from rmodel.expressions.layout import adjoint, broadcast, concatenate, reshape, sum_, transpose, vec, view
+from rmodel.expressions.layout import adjoint, broadcast, reshape, sum_, transpose, vec, view
 from rmodel.expressions.leaves import data, identity, number, ones, variable, zeros
 from rmodel.expressions.linalg import det, expm, inv, logdet, logm, matrix_power, solve, sqrtm
 from rmodel.expressions.node import (

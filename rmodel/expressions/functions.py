@@ -9,7 +9,7 @@ from functools import partial, reduce
 from typing import Literal
 
 from rmodel.errors import ShapeError
-from rmodel.expressions import arithmetic, entrywise, indexing, layout, leaves, linalg, products, reductions
+from rmodel.expressions import arithmetic, blocks, entrywise, indexing, layout, leaves, linalg, products, reductions
 from rmodel.expressions.evaluation import integer_value, real_value
 from rmodel.expressions.node import Node
 from rmodel.expressions.shapes import canonical, describe
@@ -87,7 +87,7 @@ def _sizes(rows: Node, columns: Node | None = None, is_square: bool = False) -> 
 def _eye(rows: Node, columns: Node | None = None) -> Node:
     shape = _sizes(rows, columns, is_square=True)
     canonical(shape)  # Refuses a negative size.
-    return layout.block(leaves.identity(max(shape)), range(shape[0]), range(shape[1]))
+    return blocks.block(leaves.identity(max(shape)), range(shape[0]), range(shape[1]))
 
 
 def _size(a: Node, dimension: Node | None = None) -> Node:

@@ -8,7 +8,8 @@ import numpy as np
 
 from rmodel.arrays import Array, Shape
 from rmodel.errors import ShapeError
-from rmodel.expressions.layout import as_rows, block, transpose, view
+from rmodel.expressions.blocks import block
+from rmodel.expressions.layout import as_rows, transpose, view
 from rmodel.expressions.leaves import indices
 from rmodel.expressions.node import Node, Operation, Precedence, apply
 from rmodel.expressions.shapes import common_batch, join, split

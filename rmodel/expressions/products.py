@@ -7,8 +7,9 @@ import numpy as np
 from rmodel.arrays import Shape
 from rmodel.errors import ShapeError
 from rmodel.expressions.arithmetic import multiply, subtract
+from rmodel.expressions.blocks import pad
 from rmodel.expressions.indexing import index
-from rmodel.expressions.layout import adjoint, pad, transpose, vec, view
+from rmodel.expressions.layout import adjoint, transpose, vec, view
 from rmodel.expressions.leaves import identity
 from rmodel.expressions.node import Node, Operation, Precedence, apply
 from rmodel.expressions.shapes import common_batch, describe, join, reduced, split, square

@@ -12,13 +12,12 @@ import numpy as np
 from rmodel.arrays import Array, Shape
 from rmodel.errors import ShapeError
 from rmodel.expressions.arithmetic import abs_squared, conj, divide, multiply, power, subtract, where
+from rmodel.expressions.blocks import block, concatenate
 from rmodel.expressions.entrywise import COMPARISONS, abs_, exp, pseudo_reciprocal, require_real
 from rmodel.expressions.indexing import MEMBERS, member, segment_sum
 from rmodel.expressions.layout import (
     BATCH_SUM,
     as_rows,
-    block,
-    concatenate,
     reduction_latex,
     reduction_source,
     reduction_text,

@@ -12,8 +12,9 @@ from rmodel import expressions as ex
 from rmodel.expressions import Node
 from rmodel.expressions.algebra.forms import COMBINATION, Term
 from rmodel.expressions.algebra.normal import flattened_sums
+from rmodel.expressions.blocks import BLOCK, CONCATENATE
 from rmodel.expressions.indexing import MEMBER
-from rmodel.expressions.layout import BLOCK, CONCATENATE, VIEW
+from rmodel.expressions.layout import VIEW
 from rmodel.expressions.leaves import DATA, NUMBER, VARIABLE
 from rmodel.expressions.node import apply
 from rmodel.expressions.shapes import canonical

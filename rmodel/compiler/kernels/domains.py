@@ -10,8 +10,9 @@ from collections.abc import Callable, Sequence
 from rmodel import expressions as ex
 from rmodel.expressions import Node
 from rmodel.expressions.arithmetic import DIVIDE, POWER, WHERE
+from rmodel.expressions.blocks import BLOCK
 from rmodel.expressions.indexing import MEMBERS
-from rmodel.expressions.layout import BLOCK, TRANSPOSE, VIEW
+from rmodel.expressions.layout import TRANSPOSE, VIEW
 from rmodel.expressions.leaves import NUMBER, ONE
 
 # How many operations may lie between a function and the choice of its entries.

@@ -9,8 +9,9 @@ from rmodel.compiler.kernels.fast import is_long
 from rmodel.expressions import Node, Operation
 from rmodel.expressions.algebra.forms import is_hermitian
 from rmodel.expressions.arithmetic import ADD, DIVIDE, MULTIPLY, NEGATIVE, POWER, SUBTRACT
+from rmodel.expressions.blocks import PAD
 from rmodel.expressions.indexing import MEMBERS, SEGMENT_SUM
-from rmodel.expressions.layout import BATCH_SUM, BROADCAST, PAD, SUM, TRANSPOSE
+from rmodel.expressions.layout import BATCH_SUM, BROADCAST, SUM, TRANSPOSE
 from rmodel.expressions.leaves import NUMBER
 from rmodel.expressions.node import apply
 from rmodel.expressions.products import MATMUL

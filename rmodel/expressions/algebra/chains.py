@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from rmodel.arrays import Shape
 from rmodel.expressions.algebra.forms import (
     CHAIN,
     COMBINATION,
@@ -71,7 +70,7 @@ def chain(operands: Sequence[Node], depth: int = DEEPEST) -> Node:
     # Bracketing square matrices another way gains little.
     if len(factors) > LONGEST or (len(factors) > LONGEST // 2 and all(f.rows == f.columns for f in factors)):
         factors = bodies
-    result = _body(_without_scalars(factors, scalars, depth), shape, depth) if factors else _eye(operands[0])
+    result = _body(_without_scalars(factors, scalars, depth), depth) if factors else _eye(operands[0])
     for scalar in scalars:
         result = product(scalar, result)
     return broadcast(times(coefficient, result), shape)
@@ -124,7 +123,7 @@ def _without_scalars(factors: list[Node], scalars: list[Node], depth: int) -> li
     return kept
 
 
-def _body(factors: list[Node], shape: Shape, depth: int) -> Node:
+def _body(factors: list[Node], depth: int) -> Node:
     """The product, except that a leading column or a trailing row of ones is left to broadcasting."""
     if factors and factors[0].op is ONES and factors[0].columns == 1:
         factors = factors[1:]

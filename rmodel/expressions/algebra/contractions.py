@@ -27,9 +27,10 @@ from rmodel.expressions.algebra.forms import (
 from rmodel.expressions.algebra.squares import smooth_square
 from rmodel.expressions.algebra.sums import combination, conjugated, flipped, product, times
 from rmodel.expressions.arithmetic import MULTIPLY, real
+from rmodel.expressions.blocks import BLOCK, block, pad
 from rmodel.expressions.entrywise import ABS
 from rmodel.expressions.indexing import MEMBERS, member
-from rmodel.expressions.layout import BATCH_SUM, BLOCK, TRANSPOSE, VIEW, block, broadcast, pad, sum_, view
+from rmodel.expressions.layout import BATCH_SUM, TRANSPOSE, VIEW, broadcast, sum_, view
 from rmodel.expressions.leaves import DATA, IDENTITY, ONE, data, is_zero, number, ones, zeros
 from rmodel.expressions.node import Node, apply
 from rmodel.expressions.products import DIAGONAL, DIAGONAL_MATRIX, TRACE

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Container, Iterable, Sequence
 from functools import reduce
 
-from rmodel.expressions import arithmetic, entrywise, layout, linalg, products, reductions
+from rmodel.expressions import arithmetic, blocks, entrywise, layout, linalg, products, reductions
 from rmodel.expressions.algebra import contractions
 from rmodel.expressions.algebra.chains import chain
 from rmodel.expressions.algebra.forms import (
@@ -177,9 +177,9 @@ _RULES: dict[Operation, Callable[..., Node]] = {
     layout.VIEW: lambda node, a: contractions.viewed(a, node.shape),
     layout.SUM: lambda node, a: contractions.summed(a, *node.params),
     layout.BATCH_SUM: lambda node, a: contractions.batch_summed(a),
-    layout.BLOCK: lambda node, a: contractions.block_of(a, *node.params),
-    layout.PAD: _pad,
-    layout.CONCATENATE: _pad,
+    blocks.BLOCK: lambda node, a: contractions.block_of(a, *node.params),
+    blocks.PAD: _pad,
+    blocks.CONCATENATE: _pad,
     MEMBERS: lambda node, a, positions: contractions.members_of(a, positions),
     SEGMENT_SUM: _unary_linear,
     products.MATMUL: lambda node, a, b: contractions.multiplied(a, b),

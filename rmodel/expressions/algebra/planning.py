@@ -10,7 +10,8 @@ from rmodel.expressions.algebra.forms import CHAIN, COMBINATION, SMALL, Factors,
 from rmodel.expressions.algebra.sparsity import SPARSE_DIAGONAL, SPARSE_SUM, dense, solved, sparse_inverse, sparse_stack
 from rmodel.expressions.algebra.sums import flipped
 from rmodel.expressions.arithmetic import ADD, MULTIPLY, REAL, SUBTRACT, conj, negative
-from rmodel.expressions.layout import BATCH_SUM, BLOCK, CONCATENATE, TRANSPOSE, broadcast, concatenate, transpose, view
+from rmodel.expressions.blocks import BLOCK, CONCATENATE, concatenate
+from rmodel.expressions.layout import BATCH_SUM, TRANSPOSE, broadcast, transpose, view
 from rmodel.expressions.leaves import ONE, number, ones
 from rmodel.expressions.linalg import INV
 from rmodel.expressions.node import Node, Operation, Stage, apply, rebuild, transform, walk

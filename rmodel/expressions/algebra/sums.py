@@ -16,8 +16,9 @@ from rmodel.expressions.algebra.forms import (
     split_scalar,
 )
 from rmodel.expressions.arithmetic import CONJ, MULTIPLY, conj, power
+from rmodel.expressions.blocks import PAD
 from rmodel.expressions.distances import SQDIST
-from rmodel.expressions.layout import BROADCAST, PAD, TRANSPOSE, broadcast, transpose
+from rmodel.expressions.layout import BROADCAST, TRANSPOSE, broadcast, transpose
 from rmodel.expressions.leaves import IDENTITY, NUMBER, ONE, ONES, TWO, ZERO, ZEROS, is_zero, number, zeros
 from rmodel.expressions.linalg import INV
 from rmodel.expressions.node import Node, apply
