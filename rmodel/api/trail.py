@@ -11,9 +11,7 @@ from rmodel.formulation import Formulation
 from rmodel.manifolds import Manifold
 from rmodel.result import Result
 from rmodel.solvers.outcome import Progress
-
-# A rotation of the plane is a point of the circle with four entries.
-_MOST_ENTRIES = 4
+from rmodel.solvers.run import PATH_ENTRIES
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,7 @@ TRAILS: WeakKeyDictionary[Result, Trail] = WeakKeyDictionary()
 
 
 def keep_trail(result: Result, compiled: CompiledModel, history: Sequence[Progress]) -> Result:
-    if sum(variable.manifold.size for variable in compiled.formulation.variables) <= _MOST_ENTRIES:
+    if sum(variable.manifold.size for variable in compiled.formulation.variables) <= PATH_ENTRIES:
         manifolds = [variable.manifold for variable in compiled.solved_variables]
         TRAILS[result] = Trail(compiled.formulation, manifolds, history)
     return result

@@ -21,6 +21,7 @@ _LANCZOS_STEPS = 40
 _PENALTY = 1e2
 _FLAT = 1e-3
 _STRIDES = 4
+_BLIND_PROBES = 12
 _SHARES_ACROSS = (1e-3, 1e-2, 0.1, 0.3, 0.6, 1.2, 2.5, 5.0, 20.0)
 
 
@@ -28,16 +29,8 @@ def escape(run: Run, start: Iterate, end: Iterate) -> Iterate | None:
     """For a descent that ended at a stationary point: a point from which the next should get lower, or None."""
     may_be_saddle, manifold = _may_be_saddle(run, start, end), run.problem.manifold
     may_cut_across = bool(manifold.other_components(end.point)) or (may_be_saddle and is_whitened(end.point))
-    across = step_across(run, end) if may_cut_across else None
+    across = _moved(run, end, _lower_across) if may_cut_across else None
     return across or (_moved(run, end, _lower_nearby) if may_be_saddle else None)
-
-
-def step_across(run: Run, iterate: Iterate) -> Iterate | None:
-    """A lower point, by a gradient step in the surrounding space.
-
-    It reaches other components, and sees the slopes that a metric hides near the edge of an open manifold.
-    """
-    return _moved(run, iterate, _lower_across)
 
 
 def _moved(run: Run, iterate: Iterate, find_lower: Callable[[Trial], Trial | None]) -> Iterate | None:
@@ -62,6 +55,10 @@ def _may_be_saddle(run: Run, start: Iterate, end: Iterate) -> bool:
 
 
 def _lower_across(trial: Trial) -> Trial | None:
+    """By a gradient step in the surrounding space.
+
+    It reaches other components, and sees the slopes that a metric hides near the edge of an open manifold.
+    """
     run, value, gradient = trial.merit.run, trial.point.value, trial.lagrangian.gradient
     if not 0 < norm(gradient) < np.inf:
         return None
@@ -75,12 +72,18 @@ def _lower_across(trial: Trial) -> Trial | None:
 
 
 def _lower_nearby(trial: Trial) -> Trial | None:
-    probe = trial.project(trial.merit.run.rng.standard_normal(trial.point.value.size))
-    if not norm(probe) > 1e-8:
-        return None
-    direction = _least_curved(trial, probe)
-    found = None if direction is None else _lower_along(trial, direction) or _slope_along(trial, direction)
-    return found or _lower_past_kink(trial, probe / norm(probe))
+    # At a start where all derivatives vanish, only some directions may lead down.
+    for _ in range(1 if trial.gradient_norm else _BLIND_PROBES):
+        probe = trial.project(trial.merit.run.rng.standard_normal(trial.point.value.size))
+        if not norm(probe) > 1e-8:
+            return None
+        direction = _least_curved(trial, probe)
+        if direction is None:
+            return _lower_past_kink(trial, probe / norm(probe))
+        found = _lower_along(trial, direction) or _slope_along(trial, direction)
+        if found := found or _lower_past_kink(trial, probe / norm(probe)):
+            return found
+    return None
 
 
 def _lower_past_kink(trial: Trial, direction: Vector) -> Trial | None:

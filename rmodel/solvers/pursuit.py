@@ -7,14 +7,14 @@ from functools import partial
 
 from rmodel.manifolds.base import Point
 from rmodel.solvers.dispatch import load_method
-from rmodel.solvers.escape import escape, step_across
-from rmodel.solvers.feasibility import least_violation
+from rmodel.solvers.escape import escape
+from rmodel.solvers.feasibility import is_trapped, last_feasible, least_violation
 from rmodel.solvers.horizon import Horizon
 from rmodel.solvers.iterate import Iterate
 from rmodel.solvers.kkt import Verdict, judge, objective_gradient, slope_floor, violations
 from rmodel.solvers.linalg import largest
 from rmodel.solvers.outcome import UndefinedStartError
-from rmodel.solvers.scaling import estimate_scaling, is_whitened
+from rmodel.solvers.scaling import estimate_scaling
 from rmodel.solvers.starting import first_iterate
 from rmodel.solvers.tracker import Ending, Tracker
 from rmodel.solvers.units import in_even_units
@@ -48,7 +48,6 @@ class Pursuit:
         self.pursue(judge(run, iterate))
 
     def pursue(self, start: Verdict) -> None:
-        self._tracker.consider(start, self._method)
         ending, end = self._follow(self._method, start)
         if self._tracker.is_plain:
             return
@@ -85,6 +84,7 @@ class Pursuit:
             # Where a slope passed for zero, the next descent must look more closely than the last.
             run.strictness = _STRICTER
             saddle, (ending, end) = end, self._follow(self._method, judge(run, lower))
+            run.strictness = 1.0
             if ending is not Ending.SOLVED:
                 ending, end = self._recover(end, end)
             if ending is not Ending.SOLVED or not end.is_clearly_below(saddle):
@@ -102,8 +102,7 @@ class Pursuit:
             if far := horizon.falling_point(end.iterate):
                 self._rescale(far)
                 horizon.move_beyond(far)
-                start = judge(run, replace(far, penalty=end.iterate.penalty and _STIFF))
-                self._tracker.consider(start, name)
+                start = judge(run, replace(far, penalty=None if end.iterate.penalty is None else _STIFF))
                 continue
             stiffenings += 1
             if end.iterate.penalty is None or run.as_printed:
@@ -119,14 +118,12 @@ class Pursuit:
         end = stalled
         for following in names:
             iterate = replace(end.iterate, penalty=None)
-            if end.distance > _NEARLY_FEASIBLE:
-                restored = self._restore(iterate)
+            if end.distance > _NEARLY_FEASIBLE or is_trapped(run, end):
+                restored = self._restore(iterate, start)
                 if not restored.is_feasible and not (following == name and start.distance < restored.distance):
                     return Ending.STALLED, end
                 # A weak penalty let the objective drag the point into a trap.
                 iterate = replace((restored if restored.is_feasible else start).iterate, penalty=_STIFF)
-            elif is_whitened(iterate.point):
-                iterate = replace(step_across(run, iterate) or iterate, penalty=None)
             self._rescale(iterate)
             if following != name:
                 run.note(f"{name} stalled, so {following} continued from its last point.")
@@ -134,10 +131,13 @@ class Pursuit:
             if ending is Ending.SOLVED:
                 return ending, end
         # Where no multipliers exist, as at a cusp, every good iterate is slightly infeasible.
-        return Ending.STALLED, end if end.is_feasible else self._restore(end.iterate)
+        return Ending.STALLED, end if end.is_feasible else self._restore(end.iterate, start)
 
-    def _restore(self, iterate: Iterate) -> Verdict:
-        restored = judge(self._run, least_violation(self._run, iterate))
+    def _restore(self, iterate: Iterate, start: Verdict) -> Verdict:
+        run = self._run
+        restored = judge(run, least_violation(run, iterate))
+        if start.is_feasible and not restored.is_feasible:
+            restored = judge(run, last_feasible(run, start.iterate, restored.iterate))
         self._tracker.consider(restored, self._method)
         return restored
 

@@ -49,7 +49,7 @@ class Run:
     farthest: float = math.inf
     lowest_objective: float = -math.inf
     strictness: float = 1.0
-    """Shrinks the floor under the stationarity's scale, once a point that passed has proved to be no minimum."""
+    """Shrinks the floor under the stationarity's scale, after a point that passed has proved to be no minimum."""
     counts: dict[str, int] = field(default_factory=lambda: {"objective": 0, "gradient": 0, "hessian": 0})
     notes: list[str] = field(default_factory=list)
     latest: Callable[[], Iterate] | None = None

@@ -61,7 +61,8 @@ def _resized(problem: Problem, value: Vector, where: slice) -> Vector:
 
     way = 1 if badness(1) < badness(0) else -1
     powers = range(0, way * _MOST_DECADES, way)
-    return times(10.0 ** next((power for power in powers if not badness(power + way) < badness(power)), 0))
+    best = next((power for power in powers if not badness(power + way) < badness(power)), 0)
+    return times(10.0**best) if abs(best) > 1 else value
 
 
 def first_iterate(problem: Problem, box: Box | None, point: Point, rng: np.random.Generator) -> tuple[Iterate, bool]:
@@ -122,6 +123,7 @@ def _identities(problem: Problem) -> Vector:
     """An identity for each matrix variable, and ones elsewhere."""
     parts = []
     for factor in problem.manifold.factors:
-        pattern = np.broadcast_to(np.eye(*factor.shape[-2:]) if len(factor.shape) > 1 else 1.0, factor.shape)
+        identity = np.eye(factor.shape[-2], factor.shape[-1]) if len(factor.shape) > 1 else 1.0
+        pattern = np.broadcast_to(identity, factor.shape)
         parts.append(np.array(pattern, dtype=complex if factor.is_complex else float).ravel().view(float))
     return np.concatenate(parts)

@@ -7,7 +7,7 @@ import time
 from enum import Enum, auto
 
 from rmodel.solvers.dispatch import BASELINES
-from rmodel.solvers.feasibility import is_stuck
+from rmodel.solvers.feasibility import is_trapped
 from rmodel.solvers.finish import newton_finish
 from rmodel.solvers.iterate import Iterate
 from rmodel.solvers.kkt import Verdict, judge
@@ -70,6 +70,7 @@ class Tracker:
     def follow(self, method: Method, name: str, start: Verdict) -> tuple[Ending, Verdict]:
         """Run a method until it has solved the problem or stopped gaining on it."""
         run, tol = self.run, self.run.options.tol
+        self.consider(start, name)
         if start.error <= tol:
             return Ending.SOLVED, start
         is_small = run.problem.manifold.size <= _CHEAP_FINISH
@@ -126,5 +127,4 @@ class _Patience:
         self._objective, self._lowest_error = objective, min(self._lowest_error, verdict.error)
         if run.as_printed:
             return self._idle >= _PAPER_PATIENCE
-        is_trapped = self._idle >= 3 and not verdict.is_feasible and is_stuck(run, verdict.iterate, 1e-4)
-        return is_trapped or self._idle >= _PATIENCE
+        return self._idle >= _PATIENCE or (self._idle >= 3 and is_trapped(run, verdict))
