@@ -46,8 +46,10 @@ def imports():
     found = []
     for path in sorted(path.relative_to(ROOT) for path in (ROOT / "rmodel").rglob("*.py")):
         for name in imported_names((ROOT / path).read_text(encoding="utf-8"), ".".join(path.parent.parts)):
-            if name.startswith("rmodel."):
-                found.append((path.as_posix(), Path(path.parts[1]).stem, name.removeprefix("rmodel.")))
+            layer = Path(path.parts[1]).stem
+            # The package itself hands out every layer. The command line needs it for the version.
+            if name.startswith("rmodel.") or (name == "rmodel" and layer != "cli"):
+                found.append((path.as_posix(), layer, name.removeprefix("rmodel.")))
     return found
 
 
