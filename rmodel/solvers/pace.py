@@ -48,6 +48,8 @@ def choose_pace(run: Run, start: Iterate) -> Pace:
     if run.is_thorough and size <= _LARGEST_THOROUGH:
         # A path this slow scatters over more local minima, among them better ones.
         return replace(gentle, first_penalty=first / 5, least_on_equalities=on_equalities / 5, expected_shrinkage=0.7)
+    if first < _GENTLE_PENALTY and size <= _LARGEST_THOROUGH:
+        return gentle
     # The larger the problem, the more care costs and the less each row matters.
     if size <= _SMALL:
         return replace(gentle, care=0.3)

@@ -1,4 +1,4 @@
-"""Diagonal information that steers truncated CG: the stiffness of bounds, and the units of plain real entries."""
+"""Diagonal information that steers truncated CG: the stiffness of inequalities, and the units of plain real entries."""
 
 from __future__ import annotations
 
@@ -12,17 +12,20 @@ _PROBES = 6
 
 
 def anticipated_stiffness(trial: Trial) -> Vector:
-    """The penalty's stiffness, with Coleman and Li's damping of entries near a bound that has not set in yet.
+    """The penalty's stiffness, with Coleman and Li's damping near an inequality whose term has not set in yet.
 
     A step then stops near such kinks, instead of being cut short as a whole by the first that it crosses.
     """
-    bounds, kinks = trial.merit.run.penalised_bounds, trial.merit.kinks
-    if kinks is None or not bounds.rows.size:
+    run, kinks = trial.merit.run, trial.merit.kinks
+    count = run.problem.inequalities
+    if kinks is None or count == (run.box.rows.size if run.box else 0):
         return trial.stiffness
-    gaps = kinks.positions[bounds.rows] - trial.evaluation.constraints[bounds.rows]
-    damping = np.abs(trial.gradient[bounds.entries] / bounds.slopes) / np.maximum(gaps, 0.0)
+    rates = trial.evaluation.jacobian_product(trial.point.embed(trial.gradient))[:count]
+    gaps = np.maximum(kinks.positions - trial.evaluation.constraints[:count], 0.0)
     stiffness = trial.stiffness.copy()
-    stiffness[bounds.rows] = np.fmin(damping, kinks.stiffness[bounds.rows])
+    np.fmin(np.abs(rates) / (gaps * run.scaling.row_sizes[:count] ** 2), kinks.stiffness[:count], out=stiffness[:count])
+    if run.box is not None:
+        stiffness[run.box.rows] = 0.0
     return stiffness
 
 

@@ -74,7 +74,7 @@ def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
     subsolver, pace, rows = subsolvers.make_subsolver(run.options), choose_pace(run, iterate), run.scaling.rows
     multipliers = run.scaling.objective * iterate.multipliers
     penalty = iterate.penalty or pace.first_penalty
-    accuracy, previous, waits = _FIRST_ACCURACY, math.inf, 0
+    accuracy, previous, level, waits = _FIRST_ACCURACY, math.inf, -math.inf, 0
     while penalty <= _LARGEST_PENALTY:
         terms = AugmentedLagrangian(run, multipliers, penalty, pace.on_equalities(penalty))
         trial, inner, is_solved = _minimise(
@@ -85,16 +85,18 @@ def _tuned(run: Run, iterate: Iterate) -> Iterator[Iterate]:
         multipliers = np.clip(trial.slopes, -_LARGEST_MULTIPLIER * rows, _LARGEST_MULTIPLIER * rows)
         shortfall = terms.shortfall(iterate.evaluation.constraints)
         size = norm(rows * shortfall)
-        # A stiffer penalty would only slow down a subproblem that is still on its way.
+        # A stiffer penalty would only slow down a point that is still on its way: one whose subproblem ran out of
+        # iterations, or ended well below the last, although exact minima can only rise with the multipliers.
         waits = 0 if is_solved else waits + 1
+        is_on_its_way = waits % _LONGEST_WAIT or level - trial.value > trial.noise + penalty * size**2
         if _is_met(run, shortfall) and complementarity(run, iterate) <= run.options.tol:
             # Only stationarity is left, to which a stiff penalty is noise.
             penalty /= _FULL_GROWTH if not accuracy and penalty > FIRM_PENALTY else 1.0
             accuracy = 0.0
-        elif size > pace.expected_shrinkage * previous and waits % _LONGEST_WAIT == 0:
+        elif size > pace.expected_shrinkage * previous and not is_on_its_way:
             is_shaping = size > _SETTLED * run.scaling.length and size < 0.95 * previous
             penalty *= pace.growth if is_shaping else _FULL_GROWTH
-        previous = size
+        previous, level = size, trial.value
         accuracy /= 2
 
 
