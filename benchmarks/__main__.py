@@ -15,10 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.contest import SOLVERS
 from benchmarks.instances import KMEANS_SETS
-from benchmarks.kernels import measure_kernels
-from benchmarks.reading import measure_reading
 from benchmarks.report import Plan, Report, show_progress
-from benchmarks.sections import baskets, clustering, collection, growth, processes
+from benchmarks.sections import baskets, clustering, collection, growth, kernels, processes, reading
 from rmodel.solvers.threads import THREAD_SETTINGS
 
 SECTIONS: dict[str, Callable[[Plan], Report]] = {
@@ -28,8 +26,8 @@ SECTIONS: dict[str, Callable[[Plan], Report]] = {
     "growth": growth.run,
     "startup": processes.startup,
     "threads": processes.threads,
-    "kernels": lambda _: measure_kernels(),
-    "reading": lambda _: measure_reading(),
+    "kernels": kernels.run,
+    "reading": reading.run,
 }
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from benchmarks.instances import Cut, Kmeans, Pca, cut
 from rmodel.arrays import LinearMap, Vector
 
 # f, c and the gradient of f + w'c.
@@ -52,8 +53,7 @@ def kmeans(rng: np.random.Generator, n: int, d: int, k: int) -> Case:
 
         return product
 
-    model = "let D = X*X'; var Y in Stiefel(n, k); minimize -trace(Y'DY); subject to Y >= 0; Y*Y'*e == e"
-    return Case(f"k-means, {n}×{d}, k = {k}", model, {"X": points, "k": k}, first_order, hessian)
+    return Case(f"k-means, {n}×{d}, k = {k}", Kmeans.model, {"X": points, "k": k}, first_order, hessian)
 
 
 def pca(rng: np.random.Generator, n: int) -> Case:
@@ -64,14 +64,13 @@ def pca(rng: np.random.Generator, n: int) -> Case:
         image = z @ x
         return -(x @ image), -x, -2 * image - w
 
-    model = "var v in Sphere(n); minimize -v'Zv; subject to v >= 0"
-    return Case(f"Non-negative PCA, {n}", model, {"Z": z}, first_order, lambda x, w, s: lambda u: s * u - 2 * (z @ u))
+    return Case(
+        f"Non-negative PCA, {n}", Pca.model, {"Z": z}, first_order, lambda x, w, s: lambda u: s * u - 2 * (z @ u)
+    )
 
 
-def balanced_cut(rng: np.random.Generator, n: int, density: float) -> Case:
-    edges = scipy.sparse.csr_array(np.triu(rng.random((n, n)) < density, 1).astype(float))
-    adjacency, e = edges + edges.T, np.ones(n)
-    laplacian = scipy.sparse.csr_array(scipy.sparse.diags_array(adjacency @ e) - adjacency)
+def balanced_cut(n: int, density: float) -> Case:
+    laplacian, e = cut(n, density).matrix, np.ones(n)
 
     def first_order(x: Vector, w: Vector) -> FirstOrder:
         y = x.reshape(n, 2)
@@ -81,8 +80,7 @@ def balanced_cut(rng: np.random.Generator, n: int, density: float) -> Case:
     def hessian(x: Vector, w: Vector, s: Vector) -> LinearMap:
         return lambda u: (laplacian @ u.reshape(n, 2) / 2 + s * (e @ u.reshape(n, 2))).ravel()
 
-    model = "var X in Oblique(n, 2); minimize trace(X'LX)/4; subject to X'e == 0"
-    return Case(f"Balanced cut, {n}, density {density}", model, {"L": laplacian}, first_order, hessian)
+    return Case(f"Balanced cut, {n}, density {density}", Cut.model, {"L": laplacian}, first_order, hessian)
 
 
 def thomson(n: int) -> Case:

@@ -30,8 +30,8 @@ Every solver has the same start, a tolerance of 1e-6, one thread, a new process 
 out imports and a warm-up on another problem; ours include parsing and compiling. The peers get bounds as bounds, \
 sparse data, `X'e == 0` and k-means without an n×n matrix. IPOPT and SLSQP get hand-written derivatives, and the \
 manifold as equations. A point solves an instance if its violation is at most 5e-4 and its cost is within 2% of the \
-least among such points, even at the cap. The cost of k-means is the inertia. Quick mode spares a solver the larger \
-sizes of a family after it has twice in a row reached the cap without solving, and counts the cap."""
+least among such points, even at the cap. The cost of k-means is the inertia. A solver that twice in a row reaches \
+the cap without solving is spared the larger sizes of that family, which count as the cap."""
 
 
 def _instances(plan: Plan, family: str) -> Iterator[Instance]:
@@ -51,7 +51,7 @@ def _instances(plan: Plan, family: str) -> Iterator[Instance]:
 def _races(plan: Plan, family: str) -> Iterator[Race]:
     misses: Counter[str] = Counter()
     for size, instances in groupby(_instances(plan, family), key=lambda instance: instance.size):
-        spared = set() if plan.full else {solver for solver in misses if misses[solver] >= 2 and solver != DEFAULT}
+        spared = {solver for solver in misses if misses[solver] >= 2 and solver != DEFAULT}
         for instance in instances:
             attempts = {
                 solver: Attempt(plan.cap, "spared") if solver in spared else attempt(solver, instance, plan.cap)

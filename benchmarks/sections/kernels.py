@@ -1,9 +1,7 @@
-"""Generated kernels against hand-written NumPy, and the time that compiling takes: `python -m benchmarks.kernels`."""
+"""Generated kernels against hand-written NumPy, and the time that compiling takes."""
 
 from __future__ import annotations
 
-import time
-import timeit
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -13,9 +11,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.kernels_by_hand import Case, balanced_cut, kmeans, pca, rotation_averaging, thomson
-from benchmarks.report import Report
+from benchmarks.report import Plan, Report
+from benchmarks.timing import best_times
 from rmodel import expressions as ex
-from rmodel.arrays import Array
 from rmodel.compiler import compile_model
 from rmodel.compiler.kernels import compile_functions
 from rmodel.compiler.kernels.functions import program_for
@@ -53,17 +51,10 @@ class _Measured(NamedTuple):
         return [self.name, *times, *self.gradient.cells(), *(self.hessian.cells() if self.hessian else ["", ""])]
 
 
-def _best_times(*functions: Callable[[], object], rounds: int = 25) -> Array:
-    """Rounds alternate between the functions, so that a busy machine slows them alike."""
-    calls = max(1, int(0.002 / timeit.timeit(functions[0], number=1)))
-    times = [[timeit.timeit(f, timer=time.process_time, number=calls) for f in functions] for _ in range(rounds)]
-    return np.min(times, axis=0) / calls
-
-
 def _against(ours: Callable[[], Any], theirs: Callable[[], Any]) -> _Timing:
     for found, expected in zip(ours(), theirs(), strict=True):
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9 * np.abs(expected).max(initial=1))
-    seconds, by_hand = _best_times(ours, theirs)
+    seconds, by_hand = best_times(ours, theirs, rounds=25)
     return _Timing(seconds, seconds / by_hand)
 
 
@@ -80,7 +71,7 @@ def _afresh(work: Callable[[], object]) -> None:
 
 
 def _measure(case: Case, rng: np.random.Generator) -> _Measured:
-    compiling, again = _best_times(partial(_afresh, partial(_compiled, case)), partial(_compiled, case), rounds=3)
+    compiling, again = best_times(partial(_afresh, partial(_compiled, case)), partial(_compiled, case), rounds=3)
     problem, _ = _compiled(case)
     x, (w, s) = problem.manifold.random(rng).value, rng.random((2, problem.rows))
 
@@ -118,7 +109,7 @@ def _growth(build: Callable[[int], tuple[ex.Node, ex.Node]], size: int) -> float
         x, objective = build(count)
         compile_functions([x], objective, [])(np.zeros(x.size)).lagrangian(1.0, np.zeros(0)).hessian()
 
-    small, large = _best_times(*(partial(_afresh, partial(work, n)) for n in (size // 10, size)), rounds=2)
+    small, large = best_times(*(partial(_afresh, partial(work, n)) for n in (size // 10, size)), rounds=2)
     return large / small
 
 
@@ -132,12 +123,12 @@ def _peak_bytes(case: Case) -> int:
         tracemalloc.stop()
 
 
-def measure_kernels() -> Report:
+def run(plan: Plan) -> Report:
     rng, report = np.random.default_rng(0), Report("Generated kernels against hand-written NumPy", [_METHOD])
     cases = [
         *(kmeans(rng, *sizes) for sizes in ((336, 5, 3), (2048, 10, 4), (20000, 10, 5))),
         *(pca(rng, n) for n in (1000, 2000)),
-        *(balanced_cut(rng, *sizes) for sizes in ((500, 0.02), (5000, 0.01))),
+        *(balanced_cut(*sizes) for sizes in ((500, 0.01), (5000, 0.005))),
     ]
     with threadpool_limits(1):
         paper = [_measure(case, rng) for case in cases]
@@ -161,12 +152,3 @@ def measure_kernels() -> Report:
     figures = f"a peak of {peak / 1e6:.0f} MB for {n:,} points, where such an array takes {8 * n * n / 1e6:,.0f} MB"
     report.add_verdict("k-means forms no n×n array", peak < n * n, figures)
     return report
-
-
-def main() -> None:
-    report = measure_kernels()
-    print(*report.paragraphs, "\n".join(report.verdicts), sep="\n\n")
-
-
-if __name__ == "__main__":
-    main()

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import tempfile
-import time
-import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.report import Report
+from benchmarks.report import Plan, Report
+from benchmarks.timing import Job, best_times
 from rmodel.data import read_array
 from rmodel.language import bind, parse_text
-
-Job = Callable[[], object]
 
 _AGAINST_LOADTXT = 2.0
 _FOR_TEN_TIMES_THE_INPUT = 15.0
@@ -30,12 +27,6 @@ _CLEAN = [
 ]
 
 
-def _best_times(*jobs: Job) -> list[float]:
-    """Processor time, in rounds that alternate between the jobs so that a busy machine slows them alike."""
-    rounds = [[timeit.timeit(job, timer=time.process_time, number=1) for job in jobs] for _ in range(9)]
-    return list(np.min(rounds, axis=0))
-
-
 def _numbers(cells: int, columns: int) -> np.ndarray:
     return 1000 * np.random.default_rng(0).random((cells // columns, columns))
 
@@ -47,7 +38,7 @@ def _against_loadtxt(folder: Path) -> Iterator[tuple[str, float]]:
         np.savetxt(path, table, form, ",", header=",".join(["x"] * columns * has_header), comments="")
         loadtxt = partial(np.loadtxt, path, delimiter=",", skiprows=int(has_header))
         np.testing.assert_array_equal(read_array(path).value, loadtxt())
-        ours, theirs = _best_times(partial(read_array, path), loadtxt)
+        ours, theirs = best_times(partial(read_array, path), loadtxt, rounds=9)
         yield f"{len(table)}×{columns} as {form}{', with a header' * has_header}", ours / theirs
 
 
@@ -70,11 +61,11 @@ def _growth(folder: Path) -> Iterator[tuple[str, float]]:
         "model": (_model_job, 300),
     }
     for name, (job_of, size) in kinds.items():
-        small, large = _best_times(job_of(size), job_of(10 * size))
+        small, large = best_times(job_of(size), job_of(10 * size), rounds=9)
         yield name, large / small
 
 
-def measure_reading() -> Report:
+def run(plan: Plan) -> Report:
     report = Report("Reading data and models")
     with tempfile.TemporaryDirectory() as name:
         for title, measure, most in (
