@@ -67,4 +67,6 @@ def _softness(run: Run, start: Iterate) -> float:
     modes = np.sort(np.abs(lanczos(lambda v: point.pull_back(hessian(point.embed(v))), probe, _LANCZOS_STEPS)[0]))
     # Rounding makes Lanczos find a repeated mode more than once.
     modes = modes[(modes > 1e-8 * modes[-1]) & (np.diff(modes, prepend=0.0) > 1e-2 * modes)]
-    return float(modes[-3:][0] / modes[-1]) if modes.size > 1 and modes[-2] < 0.1 * modes[-1] else 1.0
+    if modes.size < 2 or modes[-2] > 0.1 * modes[-1]:
+        return 1.0
+    return float(modes[-3] / modes[-1] if modes.size > 2 else (modes[-2] / modes[-1]) ** 2)
