@@ -24,6 +24,13 @@ def random_signs(rng: np.random.Generator, count: int, size: int) -> Array:
     return rng.integers(2, size=(count, size)) * 2.0 - 1
 
 
+def dominant_diagonal(linear_map: LinearMap, size: int, probes: int, rng: np.random.Generator) -> Vector | None:
+    """An estimate from random signs (Hutchinson), or None if two of them show that the other entries drown it."""
+    estimates = (signs * linear_map(signs) for _ in range(probes) for signs in random_signs(rng, 1, size))
+    first, second = next(estimates), next(estimates)
+    return sum(estimates, first + second) / probes if norm(first - second) < 0.6 * norm(first + second) else None
+
+
 def as_matrix(linear_map: LinearMap, columns: Array) -> Array:
     """The map applied to each column."""
     return np.array([linear_map(column) for column in np.ascontiguousarray(columns.T)]).T

@@ -10,13 +10,14 @@ from rmodel.solvers.dense_step import dense_step
 from rmodel.solvers.linalg import EPSILON
 from rmodel.solvers.line_search import shortened
 from rmodel.solvers.merit import Goal, Trial
-from rmodel.solvers.preconditioning import anticipated_stiffness, jacobi, probe_units
+from rmodel.solvers.preconditioning import Jacobi, anticipated_stiffness
 from rmodel.solvers.trust_region import Step, truncated_cg
 
 _ALWAYS_DENSE = 24
 _LARGEST_DENSE = 600
 _MOST_PRODUCTS = 500
-_FORCING = 0.2
+# How far CG shrinks the gradient. Among kinks the model holds less far, so solving it well pays less.
+_FORCING, _FORCING_AT_KINKS = 0.1, 0.2
 _BACKTRACKS = 12
 _MOST_BLIND_STEPS = 20
 # A step need only beat the worst of this many latest values, which lets it cut the corners of a kinked valley.
@@ -30,7 +31,7 @@ class Newton:
         self._radius = 0.0
         self._cg_struggles = 0
         self._blind_steps = 0
-        self._units: Vector | None = None
+        self._jacobi = Jacobi()
         self._may_be_rough = True
 
     def __call__(self, trial: Trial, goal: Goal) -> tuple[Trial, int]:
@@ -71,14 +72,16 @@ class Newton:
             run.check_clock()
             return hessian(tangent)
 
-        target = max(_FORCING * trial.gradient_norm, 0.5 * goal.gradient_norm(trial))
+        forcing = _FORCING_AT_KINKS if run.penalised_inequalities else _FORCING
+        target = max(forcing * trial.gradient_norm, 0.5 * goal.gradient_norm(trial))
         limit = min(2 * size, _MOST_PRODUCTS)
-        step = truncated_cg(timed, trial.gradient, jacobi(trial, stiffness, self._units), self._radius, target, limit)
+        step = truncated_cg(timed, trial.gradient, self._jacobi.at(trial, stiffness), self._radius, target, limit)
+        self._jacobi.observe(trial, step.products)
         if step.products >= min(size, limit):
             self._cg_struggles += 1
             self._may_be_rough = False
             if self._cg_struggles % 10 == 1 and run.free_entries is not None:
-                self._units = probe_units(trial)
+                self._jacobi.find_units(trial)
         return step
 
     def _advance(self, trial: Trial, step: Step, to_beat: float) -> Trial | None:

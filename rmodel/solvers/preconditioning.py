@@ -1,13 +1,19 @@
-"""Diagonal information that steers truncated CG: the stiffness of inequalities, and the units of plain real entries."""
+"""Diagonal information that steers truncated CG: the stiffness of inequalities, and of single entries."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from rmodel.arrays import LinearMap, Vector
-from rmodel.solvers.linalg import random_signs
+from rmodel.solvers.linalg import dominant_diagonal, random_signs
 from rmodel.solvers.merit import Trial
+from rmodel.solvers.scaling import is_whitened, random_step
 
+_PRODUCTS_BEFORE_PROBING = 30
+_FEWEST_PROBED = 300
+_DIAGONAL_PROBES = 16
+# The diagonal is estimated, so no entry is trusted to be much softer than the mean.
+_FLOOR = 0.25
 _PROBES = 6
 
 
@@ -18,7 +24,7 @@ def anticipated_stiffness(trial: Trial) -> Vector:
     """
     run, kinks = trial.merit.run, trial.merit.kinks
     count = run.problem.inequalities
-    if kinks is None or count == (run.box.rows.size if run.box else 0):
+    if kinks is None or not run.penalised_inequalities:
         return trial.stiffness
     rates = trial.evaluation.jacobian_product(trial.point.embed(trial.gradient))[:count]
     gaps = np.maximum(kinks.positions - trial.evaluation.constraints[:count], 0.0)
@@ -29,20 +35,64 @@ def anticipated_stiffness(trial: Trial) -> Vector:
     return stiffness
 
 
-def jacobi(trial: Trial, stiffness: Vector, units: Vector | None) -> LinearMap | None:
-    """Divides each entry by its own stiffness. None where that would make no difference."""
-    run = trial.merit.run
-    diagonal, bounds = run.scaling.diagonal if units is None else units, run.penalised_bounds
-    added = stiffness[bounds.rows] * bounds.slopes**2
-    if added.max(initial=0.0) > 2:
-        diagonal = np.bincount(bounds.entries, added, trial.point.value.size) + (1 if diagonal is None else diagonal)
+class Jacobi:
+    """Divides each entry by its own stiffness, as far as that is known. It learns more as CG proves slow."""
+
+    def __init__(self) -> None:
+        self._products = 0
+        self._quadratic: Vector | None = None
+        self._is_on_spheres = False
+        self._units: Vector | None = None
+
+    def at(self, trial: Trial, stiffness: Vector) -> LinearMap | None:
+        """None where it would make no difference."""
+        diagonal, bounds = self._units, trial.merit.run.penalised_bounds
+        if diagonal is None and self._quadratic is not None:
+            diagonal = _with_curvature(trial, self._quadratic, self._is_on_spheres)
+        added = stiffness[bounds.rows] * bounds.slopes**2
+        if added.max(initial=0.0) > 2:
+            diagonal = np.bincount(bounds.entries, added, trial.point.value.size) + (
+                1 if diagonal is None else diagonal
+            )
+        if diagonal is None:
+            return None
+        inverse, project = 1 / diagonal, trial.project
+        return lambda residual: project(residual * inverse)
+
+    def observe(self, trial: Trial, products: int) -> None:
+        if self._products < _PRODUCTS_BEFORE_PROBING <= self._products + products:
+            self._quadratic = _quadratic_diagonal(trial)
+            self._is_on_spheres = bool(trial.merit.run.problem.manifold.sign_free_entries().all())
+        self._products += products
+
+    def find_units(self, trial: Trial) -> None:
+        self._units = _probe_units(trial)
+
+
+def _quadratic_diagonal(trial: Trial) -> Vector | None:
+    """Of the objective's Hessian, if it dominates its rows and is the same everywhere."""
+    run, point = trial.merit.run, trial.point
+    if is_whitened(point) or point.value.size < _FEWEST_PROBED:
+        return None
+    hessian = run.problem.objective_at(trial.evaluation).hessian(rough=True)
+    diagonal = dominant_diagonal(hessian, point.value.size, _DIAGONAL_PROBES, run.rng)
     if diagonal is None:
         return None
-    inverse, project = 1 / diagonal, trial.project
-    return lambda residual: project(residual * inverse)
+    run.counts["hessian"] += _DIAGONAL_PROBES
+    elsewhere = run.problem.objective_at(run.evaluate(random_step(point, run.scaling.length, run.rng)))
+    return diagonal if np.allclose(elsewhere.hessian(rough=True)(diagonal), hessian(diagonal), atol=0) else None
 
 
-def probe_units(trial: Trial) -> Vector | None:
+def _with_curvature(trial: Trial, euclidean: Vector, is_on_spheres: bool) -> Vector | None:
+    """The Riemannian Hessian's diagonal over its mean. A sphere's curvature is diagonal, and can cancel most of it."""
+    diagonal = trial.merit.objective_weight * euclidean
+    if is_on_spheres and (curvature := trial.point.curvature(trial.lagrangian.gradient)):
+        diagonal += curvature(np.ones(diagonal.size))
+    mean = np.abs(diagonal, out=diagonal).sum() / diagonal.size
+    return diagonal * ((1 - _FLOOR) / mean) + _FLOOR if mean > 0 else None
+
+
+def _probe_units(trial: Trial) -> Vector | None:
     """The relative diagonal of the Hessian, if the entries' units differ by orders of magnitude.
 
     Random signs give the norms of the Hessian's rows. Equilibrating those in a few passes (Ruiz) recovers the scale of

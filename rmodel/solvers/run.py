@@ -68,13 +68,17 @@ class Run:
         return free if free.any() else None
 
     @property
+    def penalised_inequalities(self) -> int:
+        return self.problem.inequalities - (self.box.rows.size if self.box else 0)
+
+    @property
     def penalised_bounds(self) -> Bounds:
         return self.problem.bounds if self.box is None else self.box.penalised
 
     @property
     def has_many_rows(self) -> bool:
         """Many penalised rows make many local minima, which a gentle start helps to pass by."""
-        return self.problem.rows - (self.box.rows.size if self.box else 0) > _FEW_ROWS
+        return self.problem.equalities + self.penalised_inequalities > _FEW_ROWS
 
     def longest_step(self, point: Point) -> float:
         length = self.scaling.length

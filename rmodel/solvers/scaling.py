@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmodel.arrays import Array, LinearMap, Vector
+from rmodel.arrays import Array, Vector
 from rmodel.manifolds.base import Point
-from rmodel.solvers.linalg import EPSILON, largest, norm, random_signs, spectral_norm
+from rmodel.solvers.linalg import EPSILON, dominant_diagonal, largest, norm, spectral_norm
 from rmodel.solvers.problem import Evaluation, Problem
 
 _EXACT_SIZE = 30
@@ -35,8 +35,6 @@ class Scaling:
     """The largest entry of a typical gradient of f; zero when f is constant."""
     length: float
     """The length of a step that changes the point thoroughly."""
-    diagonal: Vector | None = None
-    """Of the scaled objective's Hessian, where a few entries are far stiffer than the rest."""
     tangent_share: float = 1.0
     """Below 1 where nearly all of f's gradient is normal to the manifold, as for x'(A + 1e7*I)x on a sphere."""
 
@@ -56,7 +54,7 @@ def estimate_scaling(problem: Problem, point: Point, evaluation: Evaluation, rng
     length = max(length, 1.0) if free.any() or not length else length
 
     objective = problem.objective_at(evaluation)
-    gradient, euclidean = point.pull_back(objective.gradient), objective.hessian()
+    gradient, euclidean = point.pull_back(objective.gradient), objective.hessian(rough=True)
 
     def hessian(tangent: Vector) -> Vector:
         return point.pull_back(euclidean(point.embed(tangent)))
@@ -67,16 +65,16 @@ def estimate_scaling(problem: Problem, point: Point, evaluation: Evaluation, rng
     if not stiffness > 0:
         stiffness = _secant_slope(problem, point, evaluation, length, rng)[0] / length
         gradient_size = stiffness * length
-    diagonal = _uneven_diagonal(hessian, manifold.size, rng) if manifold.size > _DIAGONAL_SIZE else None
-    if diagonal is not None:
+    diagonal = dominant_diagonal(hessian, manifold.size, _PROBES, rng) if manifold.size > _DIAGONAL_SIZE else None
+    if diagonal is not None and diagonal.max() > 10 * diagonal.mean() > 0:
+        # A few stiff entries, as the hubs in a Laplacian, are the preconditioner's business.
         stiffness = max(float(diagonal.mean()), norm(gradient) / length)
-        diagonal /= diagonal.mean()
 
     sizes = _row_sizes(problem, point, evaluation, length, rng)
     rows = _block_factors(problem, point, evaluation, 1 / sizes, rng)
     share = _tangent_share(problem, point, gradient, length, rng)
     factor = 1 / (share * stiffness) if stiffness > 0 else 1.0
-    return Scaling(factor, rows, sizes, share * gradient_size, length, diagonal, share)
+    return Scaling(factor, rows, sizes, share * gradient_size, length, share)
 
 
 def is_whitened(point: Point) -> bool:
@@ -101,16 +99,6 @@ def _tangent_share(problem: Problem, point: Point, gradient: Vector, length: flo
 def random_step(point: Point, distance: float, rng: np.random.Generator) -> Point:
     step = point.project(rng.standard_normal(point.value.size))
     return point.retract(step * (distance / (norm(step) or 1.0)))
-
-
-def _uneven_diagonal(hessian: LinearMap, size: int, rng: np.random.Generator) -> Vector | None:
-    """The diagonal, if it dominates its rows and a few entries dwarf the rest, as hubs do in a Laplacian."""
-    probes = (signs * hessian(signs) for signs in random_signs(rng, _PROBES, size))
-    first, second = next(probes), next(probes)
-    if not norm(first - second) < 0.5 * norm(first + second):
-        return None
-    diagonal = np.sqrt(np.mean(np.square([first, second, *probes]), axis=0))
-    return np.maximum(diagonal, 0.1 * diagonal.mean()) if diagonal.max() > 10 * diagonal.mean() else None
 
 
 def _row_sizes(

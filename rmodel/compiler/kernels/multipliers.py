@@ -23,6 +23,8 @@ _CACHE = 2_200_000
 _CACHED, _UNCACHED, _SPARSE, _CALL = 0.016, 0.035, 0.6, 4000.0
 # A dense matrix with fewer entries is not worth importing SciPy for, and a sparse one with more is never made dense.
 _FEWEST_COMPRESSED, _MOST_EXPANDED = 400_000, 4_000_000
+# Beyond this, a complex copy of a sparse matrix falls out of the shared cache sooner than the real one.
+_MOST_PAIRED = 1_500_000
 
 
 class Multiplier:
@@ -102,6 +104,8 @@ def _compressed(matrix: Any) -> Any:
 
 
 def _sparse_product(matrix: Any, columns: int) -> Product:
+    if columns == 2 and matrix.nnz >= _MOST_PAIRED:
+        return lambda b: np.column_stack([matrix @ column for column in np.ascontiguousarray(b.T)])
     if columns == 2 and matrix.nnz >= 2000:
         # SciPy's loop for one vector is the fast one, and a complex vector is two real ones.
         paired = type(matrix)((matrix.data.astype(complex), matrix.indices, matrix.indptr), shape=matrix.shape)
