@@ -15,5 +15,6 @@ def mirror_choices(parts: int) -> Array:
     """Each row says which two-sided parts to mirror: every choice for a few parts, else single ones and all at once."""
     if parts <= MOST_MIRRORS.bit_length():
         return (np.arange(1, 2**parts)[:, None] >> np.arange(parts) & 1).astype(bool)
-    singles = np.eye(parts if parts < MOST_MIRRORS else 0, parts, dtype=bool)
+    # Among many, a single one still breaks the tie of an even split.
+    singles = np.eye(parts if parts < MOST_MIRRORS else 1, parts, dtype=bool)
     return np.vstack([singles, np.ones(parts, dtype=bool)])

@@ -187,7 +187,7 @@ def test_other_components_cover_every_sign():
         signs.add((np.linalg.det(x[:4].reshape(2, 2)) > 0, np.linalg.det(x[6:15].reshape(3, 3)) > 0, x[15] > 0))
     assert len(signs) == 8 == 1 + len(manifold.other_components(point))
     many = m.O(3).family(500)
-    assert len(many.other_components(many.random(np.random.default_rng(7)))) == 1
+    assert len(many.other_components(many.random(np.random.default_rng(7)))) == 2
 
 
 def test_shapes_names_and_symbolic_sizes():
