@@ -20,6 +20,7 @@ _GENTLE_PENALTY = 0.1
 _GENTLEST_PENALTY = 1e-6
 _SMALL, _LARGE = 1000, 20_000
 _LARGEST_THOROUGH = 5000
+_FEW_CHOICES = 4
 _LANCZOS_STEPS = 6
 
 
@@ -51,10 +52,14 @@ def choose_pace(run: Run, start: Iterate) -> Pace:
     if first < _GENTLE_PENALTY and size <= _LARGEST_THOROUGH:
         return gentle
     # The larger the problem, the more care costs and the less each row matters.
-    if size <= _SMALL:
-        return replace(gentle, care=0.3)
-    pace = replace(gentle, care=0.25) if size <= _LARGE else Pace(first, on_equalities, care=0.15)
-    if not run.penalised_bounds.rows.size:
+    pace = replace(gentle, care=0.3 if size <= _SMALL else 0.25)
+    if size > _LARGE:
+        pace = Pace(first, on_equalities, care=0.15)
+    bounds = run.penalised_bounds.rows.size
+    if bounds > _FEW_CHOICES * run.problem.equalities > 0 and size <= _LARGEST_THOROUGH:
+        # Equalities that each choose among many bounded entries multiply the local minima.
+        pace = gentle
+    if not bounds or size <= _SMALL:
         return pace
     # Bounds have a preconditioner and equalities have none, so the equalities are kept the softer.
     return replace(pace, share_on_equalities=0.3 if size <= _LARGE else 0.15)
