@@ -58,7 +58,7 @@ def choose_pace(run: Run, start: Iterate) -> Pace:
     bounds = run.penalised_bounds.rows.size
     if bounds > _FEW_CHOICES * run.problem.equalities > 0 and size <= _LARGEST_THOROUGH:
         # Equalities that each choose among many bounded entries multiply the local minima.
-        pace = gentle
+        pace = replace(gentle, care=0.6)
     if not bounds or size <= _SMALL:
         return pace
     # Bounds have a preconditioner and equalities have none, so the equalities are kept the softer.
