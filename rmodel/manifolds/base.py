@@ -40,6 +40,10 @@ class Point(ABC):
         """The adjoint of `embed`."""
         return ambient
 
+    def in_coordinates(self, ambient_map: LinearMap) -> LinearMap:
+        """A map of the surrounding space, such as a Euclidean Hessian, on tangent coordinates. It is not projected."""
+        return lambda tangent: self.pull_back(ambient_map(self.embed(tangent)))
+
     def curvature(self, euclidean_gradient: Vector) -> LinearMap | None:
         """The geometry's term in the Hessian, before projection: the Weingarten map. None where it is zero.
 

@@ -145,7 +145,7 @@ class _Search:
         # A random nudge keeps a saddle of the violation from passing for a minimum.
         points = [random_step(best.iterate.point, 1e-3 * run.scaling.length, run.rng)]
         points += [self._elsewhere(attempt) for attempt in range(self._restarts)]
-        starts = filter(None, (defined_iterate(run.problem, run.box.clip(p) if run.box else p) for p in points))
+        starts = filter(None, (defined_iterate(run.problem, run.within_bounds(p)) for p in points))
         ends = [judge(run, least_violation(run, start)) for start in (best.iterate, *starts)]
         least = min(ends, key=lambda end: (not end.is_feasible, end.distance))
         if least.is_feasible:

@@ -67,7 +67,7 @@ def _lower_across(trial: Trial) -> Trial | None:
     if (curvature := float(heading.dot(trial.lagrangian.hessian()(heading)))) > 0:
         distances.append(norm(gradient) / curvature)
     points = (run.problem.manifold.point(value - distance * heading) for distance in distances)
-    best = min((trial.merit.at(run.box.clip(point) if run.box else point) for point in points), key=_value)
+    best = min((trial.merit.at(run.within_bounds(point)) for point in points), key=_value)
     return best if _is_gain(trial, best, run.options.tol * max(abs(trial.value), 1e-3)) else None
 
 

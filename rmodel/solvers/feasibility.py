@@ -56,7 +56,7 @@ def last_feasible(run: Run, inside: Iterate, outside: Iterate) -> Iterate:
     beyond = outside.point.value
     for _ in range(_BISECTIONS):
         middle = run.problem.manifold.point((inside.point.value + beyond) / 2)
-        iterate = defined_iterate(run.problem, run.box.clip(middle) if run.box else middle)
+        iterate = defined_iterate(run.problem, run.within_bounds(middle))
         if iterate is not None and judge(run, iterate).is_feasible:
             inside = iterate
         else:

@@ -56,7 +56,7 @@ def _newton_step(run: Run, iterate: Iterate, count: int) -> Iterate | None:
     multipliers[active] += solved[1]
     multipliers[~active | (is_inequality & (multipliers < 0))] = 0.0
     point = point.retract(basis @ solved[0])
-    point = run.box.clip(point) if run.box else point
+    point = run.within_bounds(point)
     evaluation = run.evaluate(point)
     if not (np.isfinite(evaluation.objective) and np.isfinite(evaluation.constraints).all()):
         return None

@@ -69,7 +69,7 @@ def _softness(run: Run, start: Iterate) -> float:
     """How soft the objective's next modes are beside one that dwarfs them, as the mean of raw data does; else 1."""
     point, hessian = start.point, run.problem.objective_at(start.evaluation).hessian()
     probe = run.rng.standard_normal(point.value.size)
-    modes = np.sort(np.abs(lanczos(lambda v: point.pull_back(hessian(point.embed(v))), probe, _LANCZOS_STEPS)[0]))
+    modes = np.sort(np.abs(lanczos(point.in_coordinates(hessian), probe, _LANCZOS_STEPS)[0]))
     # Rounding makes Lanczos find a repeated mode more than once.
     modes = modes[(modes > 1e-8 * modes[-1]) & (np.diff(modes, prepend=0.0) > 1e-2 * modes)]
     if modes.size < 2 or modes[-2] > 0.1 * modes[-1]:

@@ -99,11 +99,11 @@ def _probe_units(trial: Trial) -> Vector | None:
     each entry, where a plain estimate of the diagonal would drown in the stiffest entries' noise.
     """
     run, point = trial.merit.run, trial.point
-    hessian = trial.lagrangian.hessian(trial.stiffness)
+    hessian = point.in_coordinates(trial.lagrangian.hessian(trial.stiffness))
     scales = np.ones(point.value.size)
     for _ in range(_PROBES):
         signs = random_signs(run.rng, _PROBES, scales.size)
-        images = np.array([scales * point.pull_back(hessian(point.embed(scales * sign))) for sign in signs])
+        images = np.array([scales * hessian(scales * sign) for sign in signs])
         run.counts["hessian"] += _PROBES
         norms = np.sqrt((images**2).mean(axis=0))
         if not (np.isfinite(norms).all() and norms.any()):

@@ -80,6 +80,9 @@ class Run:
         """Many penalised rows make many local minima, which a gentle start helps to pass by."""
         return self.problem.equalities + self.penalised_inequalities > _FEW_ROWS
 
+    def within_bounds(self, point: Point) -> Point:
+        return point if self.box is None else self.box.clip(point)
+
     def longest_step(self, point: Point) -> float:
         length = self.scaling.length
         return 2 * length if self.problem.manifold.is_compact else 10 * max(length, norm(point.value))

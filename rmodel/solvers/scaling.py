@@ -54,11 +54,7 @@ def estimate_scaling(problem: Problem, point: Point, evaluation: Evaluation, rng
     length = max(length, 1.0) if free.any() or not length else length
 
     objective = problem.objective_at(evaluation)
-    gradient, euclidean = point.pull_back(objective.gradient), objective.hessian(rough=True)
-
-    def hessian(tangent: Vector) -> Vector:
-        return point.pull_back(euclidean(point.embed(tangent)))
-
+    gradient, hessian = point.pull_back(objective.gradient), point.in_coordinates(objective.hessian(rough=True))
     curvature = spectral_norm(hessian, rng.standard_normal(manifold.size), _POWER_STEPS)
     stiffness = max(curvature, norm(gradient) / length)
     gradient_size = max(largest(gradient), curvature * length / math.sqrt(manifold.size))
