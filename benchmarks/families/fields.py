@@ -1,4 +1,4 @@
-"""Functions on grids.
+"""Functions on grids and graphs.
 
 torsion and minimal_surface follow Dolan, Moré and Munson, "Benchmarking optimization software with COPS 3.0" (2004).
 """
@@ -9,11 +9,13 @@ from typing import Any
 
 import casadi
 import numpy as np
-from casadi import DM, diff, sumsqr
+from casadi import DM, diff, horzcat, sumsqr
 from scipy import linalg, sparse
+from scipy.spatial import KDTree
 
 from benchmarks.families.family import Data, Family
 from benchmarks.families.program import Program, total, unit
+from rmodel.arrays import Array
 
 
 def sparse_modes(p: Program, n: int) -> None:
@@ -65,6 +67,39 @@ def condensate(p: Program, H: Any, h: float, u0: Any) -> None:
     p.minimize(casadi.dot(u, DM(sparse.csc_matrix(H)) @ u) + 250 / h**2 * sumsqr(u**2))
 
 
+def _sensors(n: int) -> Data:
+    """Noisy phase differences from each point in a square to its six nearest neighbours."""
+    rng = np.random.default_rng(0)
+    places, angles = rng.random((n, 2)), rng.uniform(0, 2 * np.pi, n)
+    a, b = np.repeat(np.arange(n), 6), KDTree(places).query(places, 7)[1][:, 1:].ravel()
+    measured = np.exp(1j * (angles[a] - angles[b] + 0.3 * rng.normal(size=a.size)))
+    return {"a": a + 1, "b": b + 1, "w": measured, "z0": np.exp(1j * (angles + 0.5 * rng.normal(size=n)))}
+
+
+def phases(p: Program, a: Array, b: Array, w: Array, z0: Array) -> None:
+    z = p.var(np.column_stack([z0.real, z0.imag]))
+    p.unit_rows(z)
+    x, y = casadi.horzsplit(z[(b - 1).tolist(), :])
+    real, imaginary = DM(w.real), DM(w.imag)
+    p.minimize(sumsqr(z[(a - 1).tolist(), :] - horzcat(real * x - imaginary * y, real * y + imaginary * x)))
+
+
+def _film(n: int) -> Data:
+    """On the rim of an n×n grid, the spins wind twice about the vertical."""
+    x, y = (axis.ravel() for axis in np.meshgrid(*[np.linspace(-1, 1, n)] * 2))
+    nodes = np.arange(1, n * n + 1).reshape(n, n)
+    edges = np.vstack([np.column_stack([grid[:-1].ravel(), grid[1:].ravel()]) for grid in (nodes, nodes.T)])
+    start = unit(np.column_stack([x**2 - y**2, 2 * x * y, 0.3 + 0.1 * x]))
+    return {"E": edges, "rim": nodes.ravel()[np.maximum(abs(x), abs(y)) == 1], "S0": start}
+
+
+def harmonic_map(p: Program, E: Array, rim: Array, S0: Array) -> None:
+    is_fixed = np.isin(np.arange(1, len(S0) + 1), rim)[:, None]
+    S, (i, j) = p.var(S0, np.where(is_fixed, S0, -np.inf), np.where(is_fixed, S0, np.inf)), (E.T - 1).tolist()
+    p.unit_rows(S[np.flatnonzero(~is_fixed).tolist(), :])
+    p.minimize(sumsqr(S[i, :] - S[j, :]) / 2)
+
+
 FAMILIES = [
     Family(sparse_modes, "sparse", (128, 512), 24),
     # IPOPT would otherwise relax the bound, and step to where the logarithm is undefined.
@@ -72,4 +107,6 @@ FAMILIES = [
     Family(torsion, "sparse", (32, 101), 7),
     Family(minimal_surface, "sparse", (30, 97), 6),
     Family(condensate, "sparse", (32, 101), 7, _trap),
+    Family(phases, "sparse", (300, 3000), 10, _sensors),
+    Family(harmonic_map, "sparse", (16, 51), 5, _film),
 ]

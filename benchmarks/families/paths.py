@@ -1,6 +1,7 @@
 """Curves, trajectories and time series.
 
-particle_steering and gas_oil follow Dolan, Moré and Munson, "Benchmarking optimization software with COPS 3.0" (2004).
+particle_steering, gas_oil, cam_shape and goddard_rocket follow Dolan, Moré and Munson, "Benchmarking optimization
+software with COPS 3.0" (2004).
 """
 
 from __future__ import annotations
@@ -9,8 +10,9 @@ from typing import Any
 
 import casadi
 import numpy as np
-from casadi import DM, horzcat, sumsqr
+from casadi import DM, diff, dot, horzcat, sum2, sumsqr
 from scipy.integrate import solve_ivp
+from scipy.spatial.transform import Rotation
 
 from benchmarks.families.family import Data, Family
 from benchmarks.families.program import Program, total, trapezoids, unit
@@ -104,6 +106,55 @@ def scenario_tree(p: Program, A: Array) -> None:
     p.maximize(casadi.dot(DM([(0.95 / 2) ** (int(node).bit_length() - 1) for node in nodes]), casadi.log(c)))
 
 
+def cam_shape(p: Program, n: int) -> None:
+    r, step = p.var(np.linspace(1, 2, n + 2)[1:-1], 1, 2), 2 * np.pi / (5 * (n + 1))
+    s = casadi.vertcat(1, 1, r, 2, r[-1])
+    p.at_most((2 * np.cos(step) * s[:-2] * s[2:] - s[1:-1] * (s[:-2] + s[2:])) / step, 0)
+    p.between(-1.5, diff(s[1:-1]) / step, 1.5)
+    p.maximize(np.pi * total(r) / n)
+
+
+def goddard_rocket(p: Program, n: int) -> None:
+    t = np.linspace(0, 1, n + 1)
+    h, v, m = p.var(np.ones(n + 1), 1), p.var(t * (1 - t), 0), p.var(1 - 0.4 * t, 0.6, 1)
+    thrust, T = p.var(np.full(n + 1, 1.75), 0, 3.5), p.var(1.0, 0)
+    drag = 310 * v**2 * casadi.exp(-500 * (h - 1))
+    p.zero(trapezoids(horzcat(h, v, m), horzcat(v, (thrust - drag) / m - 1 / h**2, -2 * thrust), T / n))
+    p.zero(h[0] - 1, v[0], m[0] - 1, m[n] - 0.6)
+    p.maximize(h[n])
+
+
+def _arch(n: int) -> Data:
+    """A circular arch, twisted by one radian."""
+    s = np.linspace(0, 1, n)
+    frames = Rotation.from_euler("XZ", np.column_stack([2.4 * s - 1.2, s])).as_matrix()
+    return {"Q0": frames, "X0": np.vstack([np.zeros(3), np.cumsum(frames[:, :, 2], axis=0) / n])}
+
+
+def elastic_rod(p: Program, Q0: Array, X0: Array) -> None:
+    n, flat = len(Q0), Q0.reshape(-1, 9)
+    Q, X = p.var(flat), p.var(X0)
+    d = [Q[:, j::3] for j in range(3)]
+    p.zero(*(sum2(d[i] * d[j])[1:-1] - int(i == j) for i in range(3) for j in range(i + 1)))
+    p.zero(Q[0, :].T - flat[0], Q[-1, :].T - flat[-1])
+    p.zero(diff(X, 1, 0) - d[2] / n, X[0, :], X[n, :].T - DM([0.1, 0, 0.65]))
+    bending = sum(stiffness * sumsqr(diff(d[j], 1, 0)) for j, stiffness in enumerate([0.3, 0.5, 1]))
+    p.minimize(n * bending / 2 + 10 * total(X[:, 1]) / n)
+
+
+def _histogram(n: int) -> Data:
+    rng = np.random.default_rng(0)
+    draws = np.concatenate([rng.beta(20, 50, 3 * n), rng.beta(60, 25, 2 * n)])
+    return {"y": np.histogram(draws, n, (0, 1), density=True)[0]}
+
+
+def density(p: Program, y: Array) -> None:
+    n = len(y)
+    f = p.var(np.ones(n), 0)
+    p.zero(total(f) / n - 1, dot(DM((np.arange(n) + 0.5) / n), f) / n - 0.5)
+    p.minimize(sumsqr(f - y) + (n / 100) ** 2 * sumsqr(diff(f)))
+
+
 FAMILIES = [
     Family(chain, "chain", (200, 2000), 10),
     Family(sphere_path, "chain", (200, 2000), 12),
@@ -112,4 +163,8 @@ FAMILIES = [
     Family(gas_oil, "chain", (200, 2000), 20, _concentrations),
     Family(trend_filter, "chain", (500, 5000), 30, _series),
     Family(scenario_tree, "sparse", (500, 5000), 10, _shocks),
+    Family(cam_shape, "chain", (200, 2000), 10),
+    Family(goddard_rocket, "chain", (100, 1000), 30),
+    Family(elastic_rod, "chain", (60, 600), 6, _arch),
+    Family(density, "chain", (1000, 10000), 20, _histogram),
 ]

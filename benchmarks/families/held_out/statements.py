@@ -1,6 +1,7 @@
 """The data and the CasADi statements of the held-out families.
 
-cam_shape and goddard_rocket follow Dolan, Moré and Munson, "Benchmarking optimization software with COPS 3.0" (2004).
+robot_arm, catalyst_mixing, journal_bearing and polygon follow Dolan, Moré and Munson, "Benchmarking optimization
+software with COPS 3.0" (2004).
 """
 
 from __future__ import annotations
@@ -10,135 +11,167 @@ from typing import Any
 
 import casadi
 import numpy as np
-from casadi import DM, diff, dot, horzcat, sum2, sumsqr
+from casadi import DM, diff, dot, horzcat, sum2, sumsqr, vertcat
 from scipy import sparse
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from benchmarks.families.family import Data, Family
-from benchmarks.families.program import Program, total, trapezoids, unit
+from benchmarks.families.program import Program, total, trapezoids
 from rmodel.arrays import Array
 
 
-def cam_shape(p: Program, n: int) -> None:
-    r, step = p.var(np.linspace(1, 2, n + 2)[1:-1], 1, 2), 2 * np.pi / (5 * (n + 1))
-    s = casadi.vertcat(1, 1, r, 2, r[-1])
-    p.at_most((2 * np.cos(step) * s[:-2] * s[2:] - s[1:-1] * (s[:-2] + s[2:])) / step, 0)
-    p.between(-1.5, diff(s[1:-1]) / step, 1.5)
-    p.maximize(np.pi * total(r) / n)
+def robot_arm(p: Program, n: int) -> None:
+    t, pi = np.linspace(0, 1, n + 1), np.pi
+    start = np.column_stack([4.5 + 0 * t, 2 * pi / 3 * t**2, pi / 4 + 0 * t])
+    q, v = p.var(start, [0, -pi, 0], [5, pi, pi]), p.var(np.outer(t, [0, 4 * pi / 3, 0]))
+    u, T = p.var(np.zeros((n + 1, 3)), -1, 1), p.var(1.0, 0)
+    polar = ((5 - q[:, 0]) ** 3 + q[:, 0] ** 3) / 3
+    accelerations = horzcat(u[:, 0] / 5, u[:, 1] / (polar * casadi.sin(q[:, 2]) ** 2), u[:, 2] / polar)
+    p.zero(trapezoids(q, v, T / n), trapezoids(v, accelerations, T / n))
+    p.zero(q[0, :].T - start[0], q[n, :].T - start[n], v[0, :], v[n, :])
+    p.minimize(T)
 
 
-def goddard_rocket(p: Program, n: int) -> None:
+def catalyst_mixing(p: Program, n: int) -> None:
+    a, b, u = p.var(np.ones(n + 1)), p.var(np.zeros(n + 1)), p.var(np.zeros(n + 1), 0, 1)
+    rate = u * (10 * b - a)
+    p.zero(trapezoids(horzcat(a, b), horzcat(rate, -rate - (1 - u) * b), 1 / n), a[0] - 1, b[0])
+    p.maximize(1 - a[n] - b[n])
+
+
+def unicycle(p: Program, n: int) -> None:
     t = np.linspace(0, 1, n + 1)
-    h, v, m = p.var(np.ones(n + 1), 1), p.var(t * (1 - t), 0), p.var(1 - 0.4 * t, 0.6, 1)
-    thrust, T = p.var(np.full(n + 1, 1.75), 0, 3.5), p.var(1.0, 0)
-    drag = 310 * v**2 * casadi.exp(-500 * (h - 1))
-    p.zero(trapezoids(horzcat(h, v, m), horzcat(v, (thrust - drag) / m - 1 / h**2, -2 * thrust), T / n))
-    p.zero(h[0] - 1, v[0], m[0] - 1, m[n] - 0.6)
-    p.maximize(h[n])
+    d, x, v = p.var(np.tile([1.0, 0], (n + 1, 1))), p.var(np.outer(t, [4, 1])), p.var(np.full(n, 4.0), 0, 6)
+    p.unit_rows(d)
+    p.zero(diff(x, 1, 0) - horzcat(v, v) * (d[:-1, :] + d[1:, :]) / (2 * n))
+    p.at_most(-((x[:, 0] - 2) ** 2) - (x[:, 1] - 0.2) ** 2, -0.64)
+    p.zero(x[0, :], x[n, :].T - DM([4, 1]), d[0, 1], d[n, 1])
+    p.minimize(n * sumsqr(diff(d, 1, 0)) + sumsqr(v) / (10 * n))
 
 
-def _arch(n: int) -> Data:
-    """A circular arch, twisted by one radian."""
-    s = np.linspace(0, 1, n)
-    frames = Rotation.from_euler("XZ", np.column_stack([2.4 * s - 1.2, s])).as_matrix()
-    return {"Q0": frames, "X0": np.vstack([np.zeros(3), np.cumsum(frames[:, :, 2], axis=0) / n])}
+def _attitudes(n: int) -> Data:
+    """A tumbling body. One measurement in twenty is far off."""
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, n)
+    errors = rng.normal(size=(n, 3)) * np.where(rng.random((n, 1)) < 0.05, 0.5, 0.05)
+    true = Rotation.from_euler("ZYX", np.column_stack([5 * t, np.sin(6 * t), 2 * t**2]))
+    return {"M": (true * Rotation.from_rotvec(errors)).as_matrix()}
 
 
-def elastic_rod(p: Program, Q0: Array, X0: Array) -> None:
-    n, flat = len(Q0), Q0.reshape(-1, 9)
-    Q, X = p.var(flat), p.var(X0)
-    d = [Q[:, j::3] for j in range(3)]
-    p.zero(*(sum2(d[i] * d[j])[1:-1] - int(i == j) for i in range(3) for j in range(i + 1)))
-    p.zero(Q[0, :].T - flat[0], Q[-1, :].T - flat[-1])
-    p.zero(diff(X, 1, 0) - d[2] / n, X[0, :], X[n, :].T - DM([0.1, 0, 0.65]))
-    bending = sum(stiffness * sumsqr(diff(d[j], 1, 0)) for j, stiffness in enumerate([0.3, 0.5, 1]))
-    p.minimize(n * bending / 2 + 10 * total(X[:, 1]) / n)
+def rotation_smoothing(p: Program, M: Array) -> None:
+    Q = p.var(flat := M.reshape(-1, 9))
+    p.zero(*(sum2(Q[:, i::3] * Q[:, j::3]) - int(i == j) for i in range(3) for j in range(i + 1)))
+    p.minimize(total(casadi.sqrt(0.01 + sum2((Q - flat) ** 2))) + len(M) * sumsqr(diff(Q, 2, 0)))
 
 
-def _histogram(n: int) -> Data:
+def journal_bearing(p: Program, n: int) -> None:
+    hx, hy, edge = 2 * np.pi / (n + 1), 20 / (n + 1), DM.zeros(1, n)
+    x = hx * np.arange(1, n + 1)
+    pressure = p.var(np.outer(np.maximum(np.sin(x), 0), np.ones(n)), 0)
+    around, along = diff(vertcat(edge, pressure, edge), 1, 0) / hx, diff(vertcat(edge, pressure.T, edge), 1, 0) / hy
+    between, at = (DM((1 + 0.1 * np.cos(places)) ** 3) for places in (hx * (np.arange(n + 1) + 0.5), x))
+    energy = total(between.T @ around**2) + total(along**2 @ at)
+    p.minimize(hx * hy * (energy / 2 - 0.1 * total(DM(np.sin(x)).T @ pressure)))
+
+
+def boundary_control(p: Program, n: int) -> None:
+    h, x, y = 1 / (n - 1), np.linspace(0, 1, n)[1:-1], p.var(np.full((n, n), 2.0), 0, 2.2)
+    inner = y[1:-1, 1:-1]
+    p.zero(4 * inner - y[:-2, 1:-1] - y[2:, 1:-1] - y[1:-1, :-2] - y[1:-1, 2:] - h**2 * (20 - inner**3))
+    rim = sumsqr(y[[0, n - 1], :]) + sumsqr(y[1:-1, [0, n - 1]])
+    p.minimize(h**2 / 2 * sumsqr(inner - (2 + 5 * np.outer(x * (x - 1), x * (x - 1)))) + 0.005 * h * rim)
+
+
+def _town(n: int) -> Data:
+    """Two-way roads on an n×n grid. Everyone drives to the centre, whose row is left out."""
+    rng, nodes = np.random.default_rng(0), np.arange(n * n).reshape(n, n)
+    ends = np.vstack([np.column_stack([grid[:-1].ravel(), grid[1:].ravel()]) for grid in (nodes, nodes.T)])
+    ends = np.vstack([ends, ends[:, ::-1]])
+    m = len(ends)
+    incidence = sparse.csr_array((np.tile([1.0, -1.0], m), (ends.ravel(), np.arange(m).repeat(2))))
+    kept = np.delete(nodes.ravel(), nodes[n // 2, n // 2])
+    costs = {"time": rng.uniform(1, 3, m), "capacity": n * rng.uniform(0.5, 2, m)}
+    return {"A": incidence[kept], "supply": rng.random(kept.size), **costs}
+
+
+def traffic(p: Program, A: Any, supply: Array, **roads: Array) -> None:
+    f, capacity = p.var(np.ones(A.shape[1]), 0), DM(roads["capacity"])
+    p.zero(DM(sparse.csc_matrix(A)) @ f - supply)
+    p.minimize(dot(DM(roads["time"]), f + 0.03 * capacity * (f / capacity) ** 5))
+
+
+def _picture(n: int) -> Data:
+    x, y = np.meshgrid(*[np.linspace(-1, 1, n)] * 2)
+    return {"F": (x**2 + y**2 < 0.4) + 0.5 * (x > y + 0.5) + 0.2 * np.random.default_rng(0).normal(size=(n, n))}
+
+
+def image_denoising(p: Program, F: Array) -> None:
+    U = p.var(F)
+    p.minimize(sumsqr(U - F) / 2 + 0.15 * sum(p.one_norm(diff(U, 1, k), np.diff(F, axis=k)) for k in (0, 1)))
+
+
+def _ranges(n: int) -> Data:
+    """From each place to its eight nearest neighbours, which are about 1 away."""
     rng = np.random.default_rng(0)
-    draws = np.concatenate([rng.beta(20, 50, 3 * n), rng.beta(60, 25, 2 * n)])
-    return {"y": np.histogram(draws, n, (0, 1), density=True)[0]}
+    places = np.sqrt(n) * rng.random((n, 2))
+    distances, neighbours = (found[:, 1:].ravel() for found in KDTree(places).query(places, 9))
+    start = places + 0.1 * rng.normal(size=(n, 2)) * (np.arange(n) % 10 > 0)[:, None]
+    measured = distances * (1 + 0.02 * rng.normal(size=distances.size))
+    return {"X0": start, "a": np.arange(1, n + 1).repeat(8), "b": neighbours + 1, "d": measured}
 
 
-def density(p: Program, y: Array) -> None:
-    n = len(y)
-    f = p.var(np.ones(n), 0)
-    p.zero(total(f) / n - 1, dot(DM((np.arange(n) + 0.5) / n), f) / n - 0.5)
-    p.minimize(sumsqr(f - y) + (n / 100) ** 2 * sumsqr(diff(f)))
+def localisation(p: Program, X0: Array, a: Array, b: Array, d: Array) -> None:
+    is_known = (np.arange(len(X0)) % 10 == 0)[:, None]
+    X = p.var(X0, np.where(is_known, X0, -np.inf), np.where(is_known, X0, np.inf))
+    p.minimize(sumsqr(casadi.sqrt(sum2((X[(a - 1).tolist(), :] - X[(b - 1).tolist(), :]) ** 2)) - d))
 
 
-def _sensors(n: int) -> Data:
-    """Noisy phase differences from each point in a square to its six nearest neighbours."""
+def polygon(p: Program, n: int) -> None:
+    s, (i, j) = np.arange(1, n + 1) / (n + 1), (index.tolist() for index in np.triu_indices(n, 1))
+    r, a = p.var(4 * s * (1 - s), 0, 1), p.var(np.pi * s, 0, np.pi)
+    p.at_most(r[i] ** 2 + r[j] ** 2 - 2 * r[i] * r[j] * casadi.cos(a[i] - a[j]), 1)
+    p.at_most(-diff(a), 0)
+    p.maximize(total(r[:-1] * r[1:] * casadi.sin(diff(a))) / 2)
+
+
+def _kernel(n: int) -> Data:
     rng = np.random.default_rng(0)
-    places, angles = rng.random((n, 2)), rng.uniform(0, 2 * np.pi, n)
-    a, b = np.repeat(np.arange(n), 6), KDTree(places).query(places, 7)[1][:, 1:].ravel()
-    measured = np.exp(1j * (angles[a] - angles[b] + 0.3 * rng.normal(size=a.size)))
-    return {"a": a + 1, "b": b + 1, "w": measured, "z0": np.exp(1j * (angles + 0.5 * rng.normal(size=n)))}
+    X = rng.normal(size=(n, 4))
+    y = np.sign(X[:, 0] * X[:, 1] + X[:, 2] + 0.3 * rng.normal(size=n))
+    return {"Q": np.outer(y, y) * np.exp(-cdist(X, X, "sqeuclidean") / 4), "y": y}
 
 
-def phases(p: Program, a: Array, b: Array, w: Array, z0: Array) -> None:
-    z = p.var(np.column_stack([z0.real, z0.imag]))
-    p.unit_rows(z)
-    x, y = casadi.horzsplit(z[(b - 1).tolist(), :])
-    real, imaginary = DM(w.real), DM(w.imag)
-    p.minimize(sumsqr(z[(a - 1).tolist(), :] - horzcat(real * x - imaginary * y, real * y + imaginary * x)))
+def support_vectors(p: Program, Q: Array, y: Array) -> None:
+    a = p.var(np.full(len(y), 0.5), 0, 1)
+    p.zero(dot(DM(y), a))
+    p.maximize(total(a) - casadi.bilin(DM(Q), a, a) / 2)
 
 
-def _film(n: int) -> Data:
-    """On the rim of an n×n grid, the spins wind twice about the vertical."""
-    x, y = (axis.ravel() for axis in np.meshgrid(*[np.linspace(-1, 1, n)] * 2))
-    nodes = np.arange(1, n * n + 1).reshape(n, n)
-    edges = np.vstack([np.column_stack([grid[:-1].ravel(), grid[1:].ravel()]) for grid in (nodes, nodes.T)])
-    start = unit(np.column_stack([x**2 - y**2, 2 * x * y, 0.3 + 0.1 * x]))
-    return {"E": edges, "rim": nodes.ravel()[np.maximum(abs(x), abs(y)) == 1], "S0": start}
-
-
-def harmonic_map(p: Program, E: Array, rim: Array, S0: Array) -> None:
-    is_fixed = np.isin(np.arange(1, len(S0) + 1), rim)[:, None]
-    S, (i, j) = p.var(S0, np.where(is_fixed, S0, -np.inf), np.where(is_fixed, S0, np.inf)), (E.T - 1).tolist()
-    p.unit_rows(S[np.flatnonzero(~is_fixed).tolist(), :])
-    p.minimize(sumsqr(S[i, :] - S[j, :]) / 2)
-
-
-def _ratings(n: int) -> Data:
-    """About 15 noisy entries in each row of an n×n matrix of rank 3. The start is their truncated decomposition."""
+def _clouds(n: int) -> Data:
     rng = np.random.default_rng(0)
-    is_seen = rng.random((n, n)) < 15 / n
-    seen = is_seen * (rng.normal(size=(n, 3)) @ rng.normal(size=(3, n)) + 0.1 * rng.normal(size=(n, n)))
-    left = np.linalg.svd(seen)[0][:, :3]
-    return {"S": sparse.csr_array(1.0 * is_seen), "T": sparse.csr_array(seen), "U0": left, "V0": seen.T @ left}
+    A = rng.normal(size=(2 * n, n))
+    return {"A": A, "B": A @ np.linalg.qr(rng.normal(size=(n, 4)))[0] + 0.3 * rng.normal(size=(2 * n, 4))}
 
 
-def matrix_completion(p: Program, S: Any, T: Any, U0: Array, V0: Array) -> None:
-    U, V, (i, j) = p.var(U0), p.var(V0), S.nonzero()
-    p.orthonormal_columns(U)
-    p.minimize(sumsqr(sum2(U[i.tolist(), :] * V[j.tolist(), :]) - T[i, j]) + 0.001 * sumsqr(V))
-
-
-def _labelled(n: int) -> Data:
-    """Five samples for each of n features, of which a fifth matter."""
-    rng = np.random.default_rng(0)
-    X, weights = rng.normal(size=(5 * n, n)), rng.normal(size=n) * (np.arange(n) % 5 == 0)
-    return {"X": X, "y": np.sign(X @ weights + rng.logistic(size=5 * n))}
-
-
-def logistic(p: Program, X: Array, y: Array) -> None:
-    n = X.shape[1]
-    w, b = p.var(np.zeros(n)), p.var(0.0)
-    p.at_most(p.one_norm(w, np.zeros(n)), n / 20)
-    p.minimize(total(casadi.log1p(casadi.exp(-DM(y) * (DM(X) @ w + b)))))
+def procrustes(p: Program, A: Array, B: Array) -> None:
+    X = p.var(np.eye(A.shape[1], B.shape[1]))
+    p.orthonormal_columns(X)
+    p.minimize(sumsqr(DM(A) @ X - B))
 
 
 _HeldOut = partial(Family, is_held_out=True)
 FAMILIES = [
-    _HeldOut(cam_shape, "chain", (200, 2000), 10),
-    _HeldOut(goddard_rocket, "chain", (100, 1000), 30),
-    _HeldOut(elastic_rod, "chain", (60, 600), 6, _arch),
-    _HeldOut(density, "chain", (1000, 10000), 20, _histogram),
-    _HeldOut(phases, "sparse", (300, 3000), 10, _sensors),
-    _HeldOut(harmonic_map, "sparse", (16, 51), 5, _film),
-    _HeldOut(matrix_completion, "dense", (30, 300), 8, _ratings),
-    _HeldOut(logistic, "dense", (20, 200), 6, _labelled),
+    _HeldOut(robot_arm, "chain", (100, 1000), 8),
+    _HeldOut(catalyst_mixing, "chain", (200, 2000), 10),
+    _HeldOut(unicycle, "chain", (100, 1000), 10),
+    _HeldOut(rotation_smoothing, "chain", (60, 600), 5, _attitudes),
+    _HeldOut(journal_bearing, "sparse", (32, 101), 6),
+    _HeldOut(boundary_control, "sparse", (20, 63), 6),
+    _HeldOut(traffic, "sparse", (12, 37), 3, _town),
+    _HeldOut(image_denoising, "sparse", (16, 51), 4, _picture),
+    _HeldOut(localisation, "sparse", (200, 2000), 21, _ranges),
+    _HeldOut(polygon, "dense", (10, 100), 4),
+    _HeldOut(support_vectors, "dense", (50, 500), 10, _kernel),
+    _HeldOut(procrustes, "dense", (15, 150), 5, _clouds),
 ]
