@@ -1,8 +1,9 @@
-"""Array types that every layer shares."""
+"""Array types that every layer shares, and the source of fixed random vectors."""
 
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -10,6 +11,11 @@ Array = NDArray[Any]
 Vector = NDArray[Any]
 LinearMap = Callable[[Vector], Vector]
 Shape = tuple[int, ...]
+
+
+def probe_generator() -> np.random.Generator:
+    """A fixed stream that no usual seed gives. A probe equal to a user's random start would be degenerate."""
+    return np.random.default_rng(0x5EED_F0B9_0BE5)
 
 
 def shape_text(shape: Shape) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rmodel import expressions as ex
-from rmodel.arrays import Array, Vector
+from rmodel.arrays import Array, Vector, probe_generator
 from rmodel.compiler.kernels import compile_functions
 from rmodel.compiler.layout import Layout
 from rmodel.expressions import Node
@@ -57,7 +57,7 @@ def find_bounds(layout: Layout, functions: Callable[[Vector], Evaluation]) -> Bo
 
 def _probed(functions: Callable[[Vector], Evaluation], size: int, rows: Array, places: Array) -> _Found:
     """Of an affine row with one entry, two products give the slope and the entry, and a random one confirms them."""
-    probe = np.random.default_rng(0).uniform(1, 2, size)
+    probe = probe_generator().uniform(1, 2, size)
     with np.errstate(all="ignore"):
         origin = functions(np.zeros(size))
         directions = np.ones(size), np.arange(size, dtype=float), probe

@@ -14,7 +14,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from rmodel import expressions as ex
-from rmodel.arrays import Array, Vector
+from rmodel.arrays import Array, Vector, probe_generator
 from rmodel.compiler.euclidean_norms import EuclideanNorm
 from rmodel.compiler.kernels import compile_functions
 from rmodel.compiler.layout import Layout
@@ -94,7 +94,7 @@ class SmoothedNorms:
         if self.norms:
             return self.norms
         form = self.layout.form
-        parts = _parts(form.smoothed_norms, random_values(form.variables, np.random.default_rng(0)))
+        parts = _parts(form.smoothed_norms, random_values(form.variables, probe_generator()))
         return tuple(map(_Smoothed.first, form.smoothed_norms, parts))
 
     @cached_property

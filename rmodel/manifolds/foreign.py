@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rmodel.arrays import Array, LinearMap, Vector
+from rmodel.arrays import Array, LinearMap, Vector, probe_generator
 from rmodel.errors import ModelError
 from rmodel.manifolds.base import Manifold, Point
 from rmodel.manifolds.low_rank import PSDFixedRankComplex
@@ -133,7 +133,7 @@ class _WrappedPoint(Point):
 class _Wrapped(Manifold):
     def __init__(self, native: Any) -> None:
         self.native = native
-        rng = np.random.default_rng(0)
+        rng = probe_generator()
         with global_seed(rng):
             sample = native.random_point()
         if not isinstance(sample, np.ndarray) or sample.ndim > 3:
@@ -165,7 +165,7 @@ class _Wrapped(Manifold):
         """pymanopt cannot project a point, so the distance is minimised by Gauss-Newton steps from fixed starts."""
         if not is_computable(value):
             return _WrappedPoint(self, np.full(self.shape, np.nan))
-        rng, found = np.random.default_rng(0), []
+        rng, found = probe_generator(), []
         with np.errstate(all="ignore"):
             for _ in range(_ANCHORS):
                 found.append(_nearest(self.random(rng), value))

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rmodel.arrays import Array, LinearMap, Vector
+from rmodel.arrays import Array, LinearMap, Vector, probe_generator
 from rmodel.manifolds.base import Point
 from rmodel.solvers.iterate import Iterate
 from rmodel.solvers.linalg.vectors import EPSILON, largest, norm
@@ -121,7 +121,7 @@ class KKTTest:
         distances = violated / self.sizes.row_sizes
         if violation <= self.tol and largest(distances) > 1e3 * max(violation, self.tol) and not problem.maxima:
             # A constraint may have been flat at the first point only.
-            rng = np.random.default_rng(0)
+            rng = probe_generator()
             here = row_sizes(problem, iterate.point, iterate.evaluation, self.sizes.length, rng)
             return np.minimum(distances, violated / here)
         return distances

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmodel.arrays import Array
+from rmodel.arrays import Array, probe_generator
 from rmodel.compiler import StandardForm
 from rmodel.compiler.layout import Layout
 from rmodel.compiler.solution import by_name, excess
@@ -38,7 +38,7 @@ def activities(formulation: Formulation, result: Result) -> dict[str, Activity]:
     parts = [flatten(np.asarray(result.variables[variable.name])) for variable in formulation.variables]
     value = np.concatenate(parts)
     sizes = np.concatenate([np.full(part.size, max(np.abs(part).max(), 1.0)) for part in parts])
-    perturbations = PERTURBATION * sizes * np.random.default_rng(0).standard_normal((_PROBES, value.size))
+    perturbations = PERTURBATION * sizes * probe_generator().standard_normal((_PROBES, value.size))
     with np.errstate(all="ignore"):
         here = evaluate(value).constraints
         change = np.fmax.reduce(

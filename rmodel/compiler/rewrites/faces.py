@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from rmodel import expressions as ex
-from rmodel.arrays import Array
+from rmodel.arrays import Array, probe_generator
 from rmodel.compiler.rewrites.probes import random_values
 from rmodel.compiler.standard import Condition, Replacement, Site, StandardForm, semidefinite
 from rmodel.expressions.analysis.degree import is_rational
@@ -32,7 +32,7 @@ def _reduced(condition: Condition, form: StandardForm) -> Replacement | None:
         return None
     if not all(map(is_rational, ex.walk([node]))):
         return None
-    rng = np.random.default_rng(0)
+    rng = probe_generator()
     # The varying part is compared alone, as a huge constant would absorb it.
     roots = [node, ex.broadcast(parts.without(parts.constants), node.shape)]
     (matrix, first), (_, second) = (ex.evaluate(roots, random_values(form.variables, rng)) for _ in range(2))

@@ -11,7 +11,7 @@ import numpy as np
 
 from rmodel import expressions as ex
 from rmodel import manifolds as m
-from rmodel.arrays import Array, Vector
+from rmodel.arrays import Array, Vector, probe_generator
 from rmodel.compiler.combination import Combination, constant_value
 from rmodel.compiler.domains import domains_of
 from rmodel.compiler.kernels import compile_functions
@@ -199,7 +199,7 @@ class _Edges:
     """What the model's functions do as one entry or one eigenvalue of a random point goes to zero."""
 
     def __init__(self, form: StandardForm) -> None:
-        self._form, self._rng = form, np.random.default_rng(0)
+        self._form, self._rng = form, probe_generator()
         self._spaces = {v.node: v.manifold for v in form.variables}
 
     @cached_property

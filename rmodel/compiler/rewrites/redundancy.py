@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from rmodel import expressions as ex
-from rmodel.arrays import Array
+from rmodel.arrays import Array, probe_generator
 from rmodel.compiler.rewrites.probes import random_values
 from rmodel.compiler.solution import excess
 from rmodel.compiler.standard import Condition, Replacement, Site, StandardForm, entries_of, real_size
@@ -57,7 +57,7 @@ def drop_repeated_rows(form: StandardForm) -> StandardForm:
 
     @cache
     def probes() -> list[dict[Node, Array]]:
-        rng = np.random.default_rng(0)
+        rng = probe_generator()
         return [random_values(form.variables, rng) for _ in range(2)]
 
     def rule(condition: Condition) -> Replacement | None:

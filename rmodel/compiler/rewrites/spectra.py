@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rmodel import expressions as ex
-from rmodel.arrays import Array, Vector
+from rmodel.arrays import Array, Vector, probe_generator
 from rmodel.compiler.rewrites.pieces import is_nuclear_norm
 from rmodel.compiler.standard import Condition, Epigraph, Replacement, Site, StandardForm, semidefinite
 from rmodel.expressions import Node
@@ -90,7 +90,7 @@ def _weights(node: Node, values: Node) -> tuple[Vector, Node] | None:
     """The weights and the constant, if all members of a family have the same weights, on their own values."""
     free = ex.variable("", values.shape)
     (affine,), (constant,) = (ex.substitute([node], {values: new}) for new in (free, ex.zeros(values.shape)))
-    probe = np.random.default_rng(0).standard_normal(values.shape)
+    probe = probe_generator().standard_normal(values.shape)
     slopes, value, offset = ex.evaluate(
         [*ex.vjp([affine], [ex.ones(node.shape)], [free]), affine, constant], {free: probe}
     )

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from rmodel import expressions as ex
-from rmodel.arrays import Array
+from rmodel.arrays import Array, probe_generator
 from rmodel.compiler.rewrites.probes import random_values
 from rmodel.compiler.standard import StandardForm
 from rmodel.manifolds import SO, Unitary
@@ -19,7 +19,7 @@ def check_subspaces(form: StandardForm) -> StandardForm:
     variables = list(form.variables)
     if not any(isinstance(variable.manifold, Subspaces) for variable in variables):
         return form
-    rng = np.random.default_rng(0)
+    rng = probe_generator()
     values = random_values(variables, rng)
     names = ["the objective", *(condition.name for condition in form.constraints)]
     equalities = [False, *(not condition.is_entrywise_inequality for condition in form.constraints)]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from rmodel.arrays import Array
+from rmodel.arrays import Array, probe_generator
 from rmodel.expressions.analysis.symmetry import is_hermitian
 from rmodel.expressions.evaluation import evaluate
 from rmodel.expressions.leaves import VARIABLE, manifold_of
@@ -21,7 +21,7 @@ _RANDOM_POINTS = 3
 def samples(nodes: Sequence[Node], manifolds: Mapping[Node, Manifold] | None = None) -> Iterator[list[Array]]:
     """The values at a few points, always the same. `manifolds` gives those that the variables do not know."""
     used = {node: (manifolds or {}).get(node) or _declared(node) for node in walk(nodes) if node.op is VARIABLE}
-    rng = np.random.default_rng(0)
+    rng = probe_generator()
     for turn in range(_RANDOM_POINTS + 1 if used else 1):
         point = {node: _sample(node, manifold, rng, turn) for node, manifold in used.items()}
         yield [np.asarray(value) for value in evaluate(nodes, point)]

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import numpy as np
-
+from rmodel.arrays import probe_generator
 from rmodel.solvers.driver import solve_once
 from rmodel.solvers.options import Options
 from rmodel.solvers.outcome import Outcome, Start
@@ -21,7 +20,7 @@ def refined(problem: Problem, outcome: Outcome, tol: float, deadline: float) -> 
     """The end of a short solve from the point, to this smaller tolerance."""
     options = Options(tol=tol, max_iterations=_MOST_ITERATIONS)
     start = Start(outcome.value, outcome.multipliers, outcome.history[-1].penalty if outcome.history else None)
-    closer = solve_once(problem, start, options, np.random.default_rng(0), deadline)
+    closer = solve_once(problem, start, options, probe_generator(), deadline)
     if closer.stop_reason is StopReason.INTERRUPTED:
         raise KeyboardInterrupt
     return closer

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from rmodel.arrays import Array
+from rmodel.arrays import Array, probe_generator
 from rmodel.solvers.linalg.vectors import EPSILON
 
 
@@ -26,7 +26,7 @@ def equal_blocks(matrix: Any, least: int = 1) -> list[Array]:
     starts, places = sizes.cumsum() - sizes, np.empty(size, dtype=np.intp)
     places[order] = np.arange(size) - starts.repeat(sizes)
     # Equal blocks have equal products with a vector that is the same on each.
-    probe = np.random.default_rng(0).uniform(1, 2, size)[places]
+    probe = probe_generator().uniform(1, 2, size)[places]
     images, scales = matrix @ probe, abs(matrix) @ probe
     found: list[list[Array]] = []
     for label in np.lexsort((np.bincount(labels, images * probe), sizes)):

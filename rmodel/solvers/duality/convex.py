@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rmodel import manifolds as m
-from rmodel.arrays import Vector
+from rmodel.arrays import Vector, probe_generator
 from rmodel.manifolds.base import Manifold
 from rmodel.manifolds.closures import Closure, Orthant
 from rmodel.manifolds.linear import Euclidean, Mirrored
@@ -49,7 +49,7 @@ def has_unchecked_slope(problem: Problem, outcome: Outcome) -> bool:
 
     The constraints' gradients may cancel the slope, or the curvature may turn it. Both are judged entry by entry.
     """
-    x, manifold, rng = outcome.value, problem.manifold, np.random.default_rng(0)
+    x, manifold, rng = outcome.value, problem.manifold, probe_generator()
     at, weights = (outcome.evaluate or problem.evaluate)(x), problem.cone.project(outcome.multipliers)
     own, reach = problem.objective_at(at).gradient, np.full(x.size, np.inf)
     is_open, has_floor = np.zeros((2, x.size), dtype=bool)

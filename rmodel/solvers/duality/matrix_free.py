@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, cg, eigsh
 
-from rmodel.arrays import Vector
+from rmodel.arrays import Vector, probe_generator
 from rmodel.manifolds.equations import Equations
 from rmodel.solvers.duality.frames import describe
 from rmodel.solvers.duality.relaxation import Multipliers, Relaxation
@@ -56,7 +56,7 @@ def _bound(relaxation: Relaxation, own: Multipliers, x: Vector, allowed: float, 
     value, gradient = relaxation.evaluate(x) + own.rows @ relaxation.rows.values(x), relaxation.gradient(x, own.rows)
     if squares is not None:
         value, gradient = value + norm(squares @ x) ** 2 / 2 - own.limit, gradient + (squares @ x) @ squares
-    start, small = np.random.default_rng(0).standard_normal(x.size), allowed / radius**2
+    start, small = probe_generator().standard_normal(x.size), allowed / radius**2
     # ARPACK's tolerance is relative to the eigenvalue, which is near zero until the spectrum is moved.
     top = 2 * spectral_norm(product, start, 10) or 1.0
     try:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rmodel.arrays import Array
+from rmodel.arrays import Array, probe_generator
 from rmodel.solvers.linalg.vectors import largest
 from rmodel.solvers.outcome import Outcome
 from rmodel.solvers.problem import Problem
@@ -40,7 +40,7 @@ class Tolerance:
 
 def _spread(problem: Problem, outcome: Outcome, is_convex: bool) -> float:
     """How much the objective changes at random points. Plain variables stay where they are, if others change it."""
-    manifold, x, rng = problem.manifold, outcome.value, np.random.default_rng(0)
+    manifold, x, rng = problem.manifold, outcome.value, probe_generator()
     here, is_plain = problem.evaluate(x), problem.free_entries
     sizes = np.concatenate([np.full(at.stop - at.start, largest(x[at]) or 1.0) for at in manifold.slices])
     sizes = np.maximum(sizes, 1.0) if is_convex else sizes

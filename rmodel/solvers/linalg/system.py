@@ -16,7 +16,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rmodel.arrays import Array, Vector
+from rmodel.arrays import Array, Vector, probe_generator
 from rmodel.manifolds.base import Point
 from rmodel.solvers.linalg.kkt import DenseKKT
 from rmodel.solvers.linalg.krylov import random_signs
@@ -61,6 +61,11 @@ class KKTSystem(ABC):
             right[duals] += excess
             solution, last = self._refined(solution, right, accuracy), size
         return self._unpacked(solution) if solution is not None and np.isfinite(solution).all() else None
+
+    def estimate(self, gradient: Vector, rows: Vector) -> tuple[Vector, Vector] | None:
+        """As `solve`, without refinement."""
+        solution = self._inverse(-self._packed(gradient, rows))
+        return None if solution is None else self._unpacked(solution)
 
     def _first_solution(self, right: Vector, accuracy: float) -> Vector | None:
         return self._inverse(right)
@@ -114,7 +119,7 @@ class _Condensed(KKTSystem):
     def load(self, point: Point, evaluation: Evaluation, lagrangian: Lagrangian) -> None:
         self._point, self._evaluation, self._lagrangian = point, evaluation, lagrangian
         self._hessian = point.hessian(lagrangian.gradient, lagrangian.hessian())
-        probes = np.random.default_rng(0).standard_normal((_PROBES, point.value.size))
+        probes = probe_generator().standard_normal((_PROBES, point.value.size))
         self._squares = np.mean([self._jacobian(probe) ** 2 for probe in probes], axis=0)
 
     def _jacobian(self, tangent: Vector) -> Vector:
@@ -179,7 +184,7 @@ class IterativeSystem(_Condensed):
     """Conjugate gradients. The rows are held loosely, for their sake, and refinement makes up for it."""
 
     def __init__(self, check_clock: Callable[[], None]) -> None:
-        self._check_clock, self._rng = check_clock, np.random.default_rng(0)
+        self._check_clock, self._rng = check_clock, probe_generator()
 
     def factorise(self, dual: Vector, shift: float) -> bool:
         self._shift = shift

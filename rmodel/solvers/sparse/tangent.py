@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmodel.arrays import Array, Vector
+from rmodel.arrays import Array, Vector, probe_generator
 from rmodel.manifolds.base import Blocks, Manifold, Point
 from rmodel.solvers import thresholds
 from rmodel.solvers.sparse.symbolic import Program, Terms
@@ -46,7 +46,7 @@ class TangentBasis:
         self.normals = Terms.sum(self._parts["normals"])
         count = max([own.dim for own in self._short] + [own.codimension for own in self._long], default=0)
         program.spend(count * manifold.size)
-        self._probes = np.random.default_rng(0).standard_normal((count, manifold.size))
+        self._probes = probe_generator().standard_normal((count, manifold.size))
         self.directions = max([own.dim for own in self._short] + [len(own.runs) for own in self._long], default=0)
         """Along each, loading applies the geometry's maps to a whole vector."""
 

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from rmodel.arrays import Array, Vector
+from rmodel.arrays import Array, Vector, probe_generator
 from rmodel.manifolds import Product, R
 from rmodel.manifolds.equations import ONE, Equations
 from rmodel.solvers.cones import Zero
@@ -29,7 +29,7 @@ class Layers:
     def __init__(self, relaxation: Relaxation) -> None:
         self.relaxation, rows, size = relaxation, relaxation.rows, relaxation.size
         # Blocks that are equal for random multipliers are equal for all.
-        bend = rows.hessian(np.random.default_rng(0).uniform(1, 2, rows.count))
+        bend = rows.hessian(probe_generator().uniform(1, 2, rows.count))
         hessian, linear = relaxation.objective.hessian, relaxation.linear_part[relaxation.linear_rows]
         scale = np.abs(hessian.data).max(initial=0.0) / np.abs(bend.data).max(initial=1.0) or 1.0
         self.moving = moving = np.flatnonzero(np.isnan(relaxation.fixed))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,17 +16,21 @@ from rmodel.solvers.run import Run
 
 _LEAST_SHIFT, _MOST_SHIFT = 1e-14, 1e20
 _TO_BOUNDARY = 0.995
+_LEAST_CENTRING = 1e-3
 
 
 @dataclass(frozen=True)
 class Direction:
+    mu: float
     tangent: Vector
     ds: Vector
     dy: Vector
     slope: float
     """Of the barrier function."""
     decrement: float
-    """What the step would gain, and what its change of the constraints is worth at the new multipliers."""
+    """What the step would gain, with `worth`."""
+    worth: float
+    """Of the constraints' residuals, at the new multipliers."""
     primal_limit: float
     dual_limit: float
     """The longest fractions of the step that keep s, and z, positive."""
@@ -37,8 +43,8 @@ class Directions:
         self._run, self._system = run, run.algebra.system(run.problem, run.budget.check_clock)
         self.shift = self._next_shift = 0.0
 
-    def at(self, w: Interior, mu: float) -> Direction | None:
-        """The shifts follow Algorithm IC of Wächter and Biegler."""
+    def at(self, w: Interior, mu: float, least: float) -> Direction | None:
+        """It may aim at a smaller mu, down to `least`. The shifts follow Algorithm IC of Wächter and Biegler."""
         system, dual, products = self._system, np.zeros(w.y.size), self._system.products
         dual[w.rows.barred] = w.s / w.z
         system.load(w.point, w.evaluation, w.lagrangian)
@@ -46,7 +52,7 @@ class Directions:
         first = self._next_shift or max(1e-2 * norm(w.gradient) / self._run.scaling.length, 1e-10)
         while shift < _MOST_SHIFT:
             self._run.budget.check_clock()
-            direction = self._solved(w, mu, w.residual, shift) if system.factorise(dual, shift) else None
+            direction = self._aimed(w, mu, least, shift) if system.factorise(dual, shift) else None
             if direction is not None:
                 # A step far beyond where a curved model holds is damped too, for as long as that shortens it.
                 before, reach, found, self.shift = reach, self._reach(w, direction.tangent, shift), direction, shift
@@ -65,9 +71,29 @@ class Directions:
         curved = largest(tangent * ~problem.free_entries)
         return max(curved, norm(tangent) / self._run.longest_step(w.point))
 
-    def _solved(self, w: Interior, mu: float, residual: Vector, shift: float) -> Direction | None:
+    def _aimed(self, w: Interior, mu: float, least: float, shift: float) -> Direction | None:
+        """Mehrotra's predictor and corrector, where the model is convex, as in Nocedal, Wächter and Waltz."""
+        if shift or not w.s.size:
+            return self._solved(w, mu, mu, w.residual, shift)
+        rows = w.residual.copy()
+        rows[w.rows.barred] -= w.s
+        if (predicted := self._system.estimate(w.gradient, rows)) is None:
+            return None
+        # The step towards mu = 0, relative to z and to s, and the gap that is left where it meets the bounds.
+        z_rates, products = predicted[1][w.rows.barred] / w.z, w.s * w.z
+        s_rates = -1 - z_rates
+        primal, dual, gap = 1 / max(1.0, -s_rates.min()), 1 / max(1.0, -z_rates.min()), float(products.sum())
+        left = float((products * (1 + primal * s_rates)).dot(1 + dual * z_rates))
+        mu = min(mu, max(least, gap / w.s.size * max((left / gap) ** 2, _LEAST_CENTRING)))
+        # A prediction that the bounds cut short says less of the second-order term.
+        found = self._solved(w, mu, mu - math.sqrt(primal * dual) * products * s_rates * z_rates, w.residual, 0.0)
+        is_harmful = found is not None and (found.primal_limit < primal / 2 or found.slope > found.worth)
+        return self._solved(w, mu, mu, w.residual, 0.0) if is_harmful else found
+
+    def _solved(self, w: Interior, mu: float, goal: Vector | float, residual: Vector, shift: float) -> Direction | None:
+        """`goal` is what each s*z is to become."""
         barred, kept, s, z = w.rows.barred, w.rows.kept, w.s, w.z
-        rows, aim = residual.copy(), mu / z - s
+        rows, aim = residual.copy(), goal / z - s
         rows[barred] += aim
         solved = self._system.solve(w.gradient, rows)
         if solved is None:
@@ -85,9 +111,8 @@ class Directions:
             # The shift resists the step towards feasibility, and the equalities' multipliers must not pay for that.
             dy = dy + undone[1]
             dy[barred] = dz
-        decrement = abs(curvature) + float(np.abs(w.y + dy).dot(np.abs(residual)))
+        worth = float(np.abs(w.y + dy).dot(np.abs(residual)))
         primal = 1 / max(1.0, -rates.min(initial=0.0) / _TO_BOUNDARY, self._reach(w, tangent, shift))
         dual = 1 / max(1.0, -(dz / z).min(initial=0.0) / _TO_BOUNDARY)
-        return Direction(
-            tangent, ds, dy, slope, decrement, primal, dual, lambda other: self._solved(w, mu, other, shift)
-        )
+        corrected = partial(self._solved, w, mu, goal, shift=shift)
+        return Direction(mu, tangent, ds, dy, slope, abs(curvature) + worth, worth, primal, dual, corrected)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rmodel.solvers.linalg.vectors import EPSILON
+from rmodel.solvers.linalg.vectors import EPSILON, norm
 from rmodel.solvers.methods.ripm.direction import Direction
 from rmodel.solvers.methods.ripm.interior import Interior
 
@@ -24,8 +24,9 @@ _SPREAD = 1e10
 class Filter:
     def __init__(self, first: Interior) -> None:
         size = max(first.infeasibility, 1.0)
-        self._most, self._small = 1e4 * size, 1e-4 * size
+        self._most, self._small = 10 * size, 1e-4 * size
         self._resets, self._gains = 0, deque[float](maxlen=_JAM_STEPS)
+        self._mu = math.nan
         self._pairs: list[tuple[float, float]] = []
 
     @property
@@ -33,18 +34,17 @@ class Filter:
         """Whether the linearised constraints keep leading out of the bounds, so that only restoration helps."""
         return len(self._gains) == self._gains.maxlen and sum(self._gains) < _JAM_GAIN
 
-    def reset(self) -> None:
-        self._pairs = []
-
-    def along(self, w: Interior, d: Direction, mu: float) -> tuple[Interior, float] | None:
+    def along(self, w: Interior, d: Direction) -> tuple[Interior, float] | None:
         """The next point and the fraction of the step that led to it."""
+        if d.mu != self._mu:
+            self._mu, self._pairs = d.mu, []
         alpha = d.primal_limit
         self._gains.append(alpha if w.infeasibility > self._small else 1.0)
         while alpha > _SHORTEST * d.primal_limit:
             trial = w.moved(alpha * d.tangent, alpha * d.ds)
-            if following := self._accepted(w, trial, d, alpha, alpha * d.slope, mu):
+            if following := self._accepted(w, trial, d, alpha, alpha * d.slope):
                 return following, alpha
-            if alpha == d.primal_limit and w.y.size and (found := self._corrected(w, trial, d, mu)):
+            if alpha == d.primal_limit and w.y.size and (found := self._corrected(w, trial, d)):
                 return found
             alpha /= 2
             if self._pairs and alpha < 0.05 * d.primal_limit and self._resets < 5:
@@ -52,7 +52,7 @@ class Filter:
                 self._pairs, self._resets, alpha = [], self._resets + 1, d.primal_limit
         return None
 
-    def _corrected(self, w: Interior, trial: Interior, d: Direction, mu: float) -> tuple[Interior, float] | None:
+    def _corrected(self, w: Interior, trial: Interior, d: Direction) -> tuple[Interior, float] | None:
         """A second-order correction, for a step that the curvature of the constraints has spoilt."""
         residual, alpha, last = w.residual, d.primal_limit, math.inf
         for _ in range(_CORRECTIONS):
@@ -63,15 +63,14 @@ class Filter:
                 break
             alpha = other.primal_limit
             trial = w.moved(alpha * other.tangent, alpha * other.ds)
-            if following := self._accepted(w, trial, other, alpha, d.primal_limit * d.slope, mu):
+            if following := self._accepted(w, trial, other, alpha, d.primal_limit * d.slope):
                 return following, alpha
         return None
 
-    def _accepted(
-        self, w: Interior, trial: Interior, d: Direction, alpha: float, promised: float, mu: float
-    ) -> Interior | None:
-        theta, phi, value = w.infeasibility, w.barrier(mu), trial.barrier(mu)
-        if not (trial.infeasibility <= self._most and math.isfinite(value)):
+    def _accepted(self, w: Interior, trial: Interior, d: Direction, alpha: float, promised: float) -> Interior | None:
+        theta, phi, value = w.infeasibility, w.barrier(d.mu), trial.barrier(d.mu)
+        # The ceiling is low, for the sake of objectives that are unbounded off the feasible set. It grows with x.
+        if not (trial.infeasibility <= max(self._most, 0.1 * norm(w.point.value)) and math.isfinite(value)):
             return None
         # Changes that rounding alone could cause do not count against a step.
         sizes = np.abs(w.point.value)
@@ -81,17 +80,16 @@ class Filter:
         if any(trial.infeasibility - slack >= other and value >= level for other, level in self._pairs):
             return None
         worth = float(np.abs(w.y + d.dy).dot(np.abs(w.residual)))
-        is_descent = theta <= self._small and -promised > 2 * alpha * worth and value <= phi + _ARMIJO * promised
-        if theta <= self._small and -promised > 2 * alpha * worth and not is_descent:
+        is_descent = theta <= self._small and -promised > 2 * alpha * worth
+        if is_descent and not value <= phi + _ARMIJO * promised:
             return None
         if not (is_descent or trial.infeasibility - slack <= (1 - _MARGIN) * theta or value <= phi - _MARGIN * worth):
             return None
 
-        # Each z meets its own bound, so that one which is about to vanish does not hold back the others.
-        y, central = w.y + alpha * d.dy, mu / trial.s
-        z = w.z + max(math.sqrt(alpha), d.dual_limit) * d.dy[w.rows.barred]
-        z = np.maximum(z, np.minimum(0.02 * w.z, central))
-        y[w.rows.barred] = np.clip(z, central / _SPREAD, central * _SPREAD)
+        y, central = w.y + alpha * d.dy, d.mu / trial.s
+        # A z that collapses would take its constraint's curvature out of the Hessian.
+        z = np.maximum(w.z + d.dual_limit * d.dy[w.rows.barred], np.minimum(0.05 * w.z, central))
+        y[w.rows.barred] = np.minimum(np.maximum(z, central / _SPREAD), central * _SPREAD)
         following = replace(trial, y=y)
         if not np.isfinite(following.gradient).all():
             return None

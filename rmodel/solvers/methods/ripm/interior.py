@@ -10,6 +10,7 @@ import numpy as np
 
 from rmodel.arrays import Array, Vector
 from rmodel.manifolds.base import Point
+from rmodel.solvers import thresholds
 from rmodel.solvers.iterate import Iterate
 from rmodel.solvers.problem import Bounds, Evaluation, Lagrangian
 from rmodel.solvers.residuals import Assessment
@@ -107,11 +108,24 @@ class Interior:
         self.run.on_step(self.point, self.evaluation, self.gradient, self.run.scaling.objective, self.as_iterate)
 
 
+def _least_slacks(run: Run, evaluation: Evaluation, entry: float) -> Vector:
+    """A row's size is its change along a rough direction. Second differences on m points change m^2 times less along
+    a smooth one, so the values that a large block has at the start may lower its slacks by that much.
+    """
+    least, is_general = _PUSH * entry * run.scaling.row_sizes, run.problem.is_inequality.copy()
+    is_general[run.problem.bounds.rows] = False
+    for at in (block.rows for block in run.problem.blocks):
+        own = least[at]
+        if own.size > thresholds.TINY and is_general[at].any() and (usual := np.abs(evaluation.constraints[at]).mean()):
+            np.clip(usual, own / own.size**2, own, out=own)
+    return least
+
+
 def first_point(run: Run, x: Assessment) -> tuple[Interior, float]:
     """With the first mu. A start that brings good multipliers is moved only as far as its residuals call for."""
     scaling, start, rows, value = run.scaling, x.iterate, Rows.of(run), x.iterate.point.value
     entry = scaling.length / math.sqrt(value.size)
-    least = _PUSH * entry * scaling.row_sizes[rows.barred]
+    least = _least_slacks(run, start.evaluation, entry)[rows.barred]
     variation = scaling.objective * float(np.abs(x.objective_gradient).dot(np.maximum(np.abs(value), entry)))
     mu, y = _GAP * (variation or scaling.length**2) / max(least.size, 1), np.zeros(run.problem.rows)
     if start.multipliers.any() and x.error < 1:

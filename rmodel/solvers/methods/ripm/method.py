@@ -9,9 +9,9 @@ and mu falls to zero.
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
+from rmodel.solvers.methods.ripm.barrier import Barrier
 from rmodel.solvers.methods.ripm.direction import Directions
 from rmodel.solvers.methods.ripm.filter import Filter
 from rmodel.solvers.methods.ripm.interior import first_point
@@ -23,25 +23,18 @@ _MOST_STEPS = 20
 
 def ripm(run: Run, x: Assessment) -> Iterates:
     w, mu = first_point(run, x)
-    mu_0, pairs, directions, search = mu, max(w.s.size, 1), Directions(run), Filter(w)
+    barrier, search = Barrier(Directions(run), mu, max(w.s.size, 1)), Filter(w)
     while True:
-        # Newton steps for this mu, until what they could still gain is about the duality gap that mu leaves.
-        steps, is_centred = 0, False
-        while not is_centred and steps < _MOST_STEPS and not run.has_diverged(w.point, w.evaluation):
-            d = directions.at(w, mu)
-            moved = None if d is None else search.along(w, d, mu)
+        # Newton steps, until mu has fallen a thousandfold or leaves a duality gap within the tolerance.
+        barrier.begin(least_gap=0.1 * x.resolution * run.scaling.objective)
+        steps, is_done = 0, False
+        while not is_done and steps < _MOST_STEPS and not run.has_diverged(w.point, w.evaluation):
+            w, d = barrier.direction(w)
+            moved = None if d is None else search.along(w, d)
             if d is None or moved is None or search.is_jammed:
                 yield w.as_iterate(steps)
                 return
-            (w, alpha), steps = moved, steps + 1
+            is_done = barrier.observe(w, d, moved[1])
+            w, steps = moved[0], steps + 1
             w.report()
-            is_centred = alpha > 0.8 and d.decrement <= 10 * pairs * mu
-
-        least = 0.1 * x.resolution * run.scaling.objective / pairs
-        x = yield replace(w.as_iterate(steps), is_exploring=is_centred and mu > least)
-
-        # Linearly at first and then superlinearly, to where the gap is within the tolerance.
-        least = 0.1 * x.resolution * run.scaling.objective / pairs
-        if is_centred and mu > least:
-            mu = max(least, mu * min(0.2, math.sqrt(mu / mu_0)))
-            search.reset()
+        x = yield replace(w.as_iterate(steps), is_exploring=barrier.is_falling)
