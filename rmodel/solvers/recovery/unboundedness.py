@@ -37,7 +37,9 @@ def test_unboundedness(search: Search) -> Attempt | Conclusion | None:
         if far := _falling_point(search, end):
             is_distant = norm(far.point.value) > run.farthest / 100
             start = replace(far, penalty=None if end.penalty is None else STIFF_PENALTY)
-            attempt = search.attempt(start, search.rescaled(far).with_limits(far, is_distant))
+            # This far out, a barrier's multipliers are lost in rounding.
+            method = "ralm" if distant and last.attempt.method == "ripm" else None
+            attempt = search.attempt(start, search.rescaled(far).with_limits(far, is_distant), method)
             distant += [attempt.start] * is_distant
             bottom = -_BOTTOMLESS * max(abs(search.test.first.evaluation.objective), 1.0)
             is_far_enough = len(distant) >= (3 if _is_slope_noisy(run, far) else _DISTANT_POINTS)

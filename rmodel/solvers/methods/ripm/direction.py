@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -62,6 +62,17 @@ class Directions:
         self._next_shift = max(self.shift / (3 if tries > 1 else 10), _LEAST_SHIFT) if self.shift else self._next_shift
         self._run.budget.counts["hessian"] += max(system.products - products, 1)
         return found
+
+    def with_least_multipliers(self, w: Interior) -> Interior:
+        """Dependent rows keep any huge multipliers that cancel, whose rounding errors then swamp the gradient."""
+        held = w.y.copy()
+        held[w.rows.barred] = 0.0
+        pull = w.point.gradient(w.evaluation.jacobian_transpose_product(held))
+        if not held.any() or (solved := self._system.solve(-pull, 0 * held)) is None:
+            return w
+        least = solved[1].copy()
+        least[w.rows.barred] = 0.0
+        return replace(w, y=w.y - held + least) if norm(least) < 1e-2 * norm(held) else w
 
     def _reach(self, w: Interior, tangent: Vector, shift: float) -> float:
         """The step's length, as a multiple of the longest that is taken. An exact convex model sets no limit."""

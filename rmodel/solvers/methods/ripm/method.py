@@ -23,7 +23,8 @@ _MOST_STEPS = 20
 
 def ripm(run: Run, x: Assessment) -> Iterates:
     w, mu = first_point(run, x)
-    barrier, search = Barrier(Directions(run), mu, max(w.s.size, 1)), Filter(w)
+    directions, search = Directions(run), Filter(w)
+    barrier = Barrier(directions, mu, max(w.s.size, 1))
     while True:
         # Newton steps, until mu has fallen a thousandfold or leaves a duality gap within the tolerance.
         barrier.begin(least_gap=0.1 * x.resolution * run.scaling.objective)
@@ -38,3 +39,5 @@ def ripm(run: Run, x: Assessment) -> Iterates:
             w, steps = moved[0], steps + 1
             w.report()
         x = yield replace(w.as_iterate(steps), is_exploring=barrier.is_falling)
+        if steps and barrier.has_stopped:
+            w = directions.with_least_multipliers(w)
