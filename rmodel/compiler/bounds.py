@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from rmodel import expressions as ex
 from rmodel.arrays import Array, Vector, probe_generator
-from rmodel.compiler.kernels import compile_functions
 from rmodel.compiler.layout import Layout
 from rmodel.expressions import Node
 from rmodel.expressions.analysis.degree import degrees
 from rmodel.expressions.analysis.selection import selected_entries
-from rmodel.expressions.external import CALLABLE
 from rmodel.expressions.leaves import VARIABLE
-from rmodel.solvers.problem import Bounds, Evaluation
+from rmodel.solvers.problem import Bounds
 
 _Found = tuple[Array, Array, Vector, Vector]
 
 
-def find_bounds(layout: Layout, functions: Callable[[Vector], Evaluation]) -> Bounds:
-    """`functions` are those of the layout."""
+def find_bounds(layout: Layout) -> Bounds:
     found: list[_Found] = []
     others: dict[Node, list[Array]] = {}
     for condition, at in layout.rows.items():
@@ -42,12 +37,7 @@ def find_bounds(layout: Layout, functions: Callable[[Vector], Evaluation]) -> Bo
     by_degree = zip(others, degrees(list(others)), strict=True)
     affine = [(node, rows) for node, degree in by_degree if degree == 1 for rows in others[node]]
     if affine:
-        rows = places = np.concatenate([rows for _, rows in affine])
-        # A user's own function is never called at a point that no solver asked for.
-        if any(node.op is CALLABLE for node in ex.walk(layout.form.roots)):
-            functions = compile_functions(list(layout.entries), ex.number(0), [node for node, _ in affine])
-            places = np.arange(rows.size)
-        found.append(_probed(functions, layout.size, rows, places))
+        found.append(_probed(layout, [node for node, _ in affine], np.concatenate([rows for _, rows in affine])))
     if not found:
         return Bounds()
     columns = [np.concatenate(column) for column in zip(*found, strict=True)]
@@ -55,14 +45,19 @@ def find_bounds(layout: Layout, functions: Callable[[Vector], Evaluation]) -> Bo
     return Bounds(*(column[order] for column in columns))
 
 
-def _probed(functions: Callable[[Vector], Evaluation], size: int, rows: Array, places: Array) -> _Found:
+def _probed(layout: Layout, nodes: list[Node], rows: Array) -> _Found:
     """Of an affine row with one entry, two products give the slope and the entry, and a random one confirms them."""
+    # The derivative of an affine row does not depend on x, so x can stand for the direction.
+    size, changes = layout.size, ex.jvp(nodes, {variable: variable for variable in layout.entries})
     probe = probe_generator().uniform(1, 2, size)
+
+    def at(roots: list[Node], value: Vector) -> Vector:
+        return np.concatenate([np.ravel(own).real for own in ex.evaluate(roots, layout.values(value))])
+
     with np.errstate(all="ignore"):
-        origin = functions(np.zeros(size))
-        directions = np.ones(size), np.arange(size, dtype=float), probe
-        slopes, moments, probed = (origin.jacobian_product(direction)[places] for direction in directions)
+        slopes, moments, probed = (at(changes, way) for way in (np.ones(size), np.arange(size, dtype=float), probe))
         entries = np.clip(np.nan_to_num(np.rint(moments / slopes)), 0, size - 1).astype(np.intp)
-        limits = 0.0 - origin.constraints[places] / slopes
-        single = np.isfinite(limits) & (np.abs(probed - slopes * probe[entries]) <= 4e-15 * np.abs(slopes))
+        single = np.abs(probed - slopes * probe[entries]) <= 4e-15 * np.abs(slopes)
+        limits = 0.0 - (at(nodes, np.zeros(size)) if single.any() else slopes) / slopes
+    single &= np.isfinite(limits)
     return rows[single], entries[single], slopes[single], limits[single]

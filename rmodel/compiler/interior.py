@@ -42,7 +42,7 @@ class InteriorSearch:
             misses = [_miss(node, margin) for node, entries in found if np.isfinite(entries).all()]
             functions = layout.functions(reduce(ex.add, misses, ex.number(0)))
             space = Product([variable.manifold for variable in form.variables])
-            problem = Problem(space, functions, layout.blocks, find_bounds(layout, functions))
+            problem = Problem(space, functions, layout.blocks, find_bounds(layout))
             try:
                 value = solvers.solve(problem, Start(value), Options(max_iterations=_ITERATIONS)).value
             except UndefinedStartError:

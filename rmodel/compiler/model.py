@@ -81,7 +81,7 @@ class CompiledModel:
             Product(spaces),
             functions,
             layout.blocks,
-            find_bounds(layout, functions),
+            find_bounds(layout),
             layout.maxima(),
             self._as_written,
             SmoothedNorms(bare, diff) if form.smoothed_norms else None,

@@ -14,9 +14,10 @@ from rmodel.expressions import runtime, spectral
 from rmodel.expressions.algebra.normal import Normaliser
 from rmodel.expressions.algebra.planning import Planner
 from rmodel.expressions.algebra.sparsity import dense
+from rmodel.expressions.analysis.sparsity import LARGE
 from rmodel.expressions.derivatives import expand
 from rmodel.expressions.leaves import NUMBER, VARIABLE, variable
-from rmodel.expressions.node import Node, render, substitute, transform
+from rmodel.expressions.node import Node, render, substitute, transform, walk
 
 
 @cache
@@ -52,13 +53,20 @@ def evaluate(nodes: Sequence[Node], values: Mapping[Node, Any] | None = None, ke
     known = {leaves[node]: _shaped(value, node) for node, value in given.items()}
     if any(leaf is not node for node, leaf in leaves.items()):
         nodes = substitute(nodes, leaves)
-    steps = Planner()(Normaliser()(expand(nodes), exact_roots=not keep_sparse))
+    steps = expand(nodes)
+    if not all(map(_is_plain, walk(steps))):
+        steps = Planner()(Normaliser()(steps, exact_roots=not keep_sparse))
     with np.errstate(all="ignore"):
         results = transform(steps if keep_sparse else [dense(step) for step in steps], run_step, known)
     return [
         result + 0j if node.is_complex and not step.is_complex else result
         for node, step, result in zip(nodes, steps, results, strict=True)
     ]
+
+
+def _is_plain(node: Node) -> bool:
+    """Whether running it as it is written costs less than the algebra that might improve it."""
+    return node.size < LARGE and not node.is_sparse and bool(node.op.numpy or not node.args)
 
 
 def _shaped(value: Any, node: Node) -> Any:

@@ -94,13 +94,17 @@ class Node:
     """
 
     __slots__ = (
-        "__weakref__", "args", "is_complex", "is_constant", "is_sparse", "op", "params", "shape", "stage", "value",
+        "__weakref__", "args", "columns", "is_complex", "is_constant", "is_sparse", "op", "params", "rows", "shape",
+        "size", "stage", "value",
     )  # fmt: skip
 
     op: Operation
     args: tuple[Node, ...]
     params: tuple[Any, ...]
     shape: Shape
+    size: int
+    rows: int
+    columns: int
     is_complex: bool
     is_constant: bool
     is_sparse: bool
@@ -115,20 +119,8 @@ class Node:
         return self.params[0] if self.op.name in ("variable", "data") else None
 
     @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @property
     def batch(self) -> int | None:
         return self.shape[0] if len(self.shape) == 3 else None
-
-    @property
-    def rows(self) -> int:
-        return self.shape[-2] if self.shape else 1
-
-    @property
-    def columns(self) -> int:
-        return self.shape[-1] if self.shape else 1
 
     @property
     def is_scalar(self) -> bool:
@@ -190,7 +182,8 @@ def intern(
     node = Node()
     node.op, node.args, node.params, node.shape, node.value = op, args, params, shape, value
     node.is_complex, node.is_constant, node.is_sparse = is_complex, not stage, is_sparse
-    node.stage = stage
+    node.stage, node.size = stage, math.prod(shape)
+    node.rows, node.columns = shape[-2:] or (1, 1)
     reference = _interned[key] = _Reference(node, _forget)
     reference.key = key
     return node

@@ -260,8 +260,11 @@ class Constraint(Statement):
 def children(element: Element) -> list[Element]:
     found: list[Element] = []
     for value in vars(element).values():
-        for item in value if isinstance(value, list) else [value]:
-            found += item if isinstance(item, list) else [item] if isinstance(item, Element) else []
+        if isinstance(value, Element):
+            found.append(value)
+        elif isinstance(value, list):
+            for item in value:
+                found += item if isinstance(item, list) else [item] if isinstance(item, Element) else []
     return found
 
 
@@ -269,10 +272,12 @@ def walk(elements: Iterable[Element]) -> Iterator[Element]:
     pending, arguments = list(elements)[::-1], set[Element]()
     while pending:
         yield (element := pending.pop())
-        if isinstance(element, Parameter) and element.operand in arguments:
-            continue
-        if isinstance(element, Parameter | Expansion):
-            arguments.update(element.arguments if isinstance(element, Expansion) else [element.operand])
+        if isinstance(element, Parameter):
+            if element.operand in arguments:
+                continue
+            arguments.add(element.operand)
+        elif isinstance(element, Expansion):
+            arguments.update(element.arguments)
         pending += children(element)[::-1]
 
 

@@ -6,8 +6,7 @@ import re
 from collections.abc import Collection
 from itertools import pairwise
 
-from lark import Token
-
+from rmodel.language.parsing.automaton import Token
 from rmodel.language.parsing.headings import outermost
 from rmodel.language.parsing.scanner import CLOSERS, OPERAND_STARTS, closing, make_token, start_of, stop_of
 from rmodel.language.vocabulary import FUNCTION_NAMES, UNSIZED

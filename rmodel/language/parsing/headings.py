@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from lark import Token
-
+from rmodel.language.parsing.automaton import Token
 from rmodel.language.parsing.scanner import CLOSERS, closing, make_token, start_of, stop_of
 from rmodel.language.syntax import Document
 
@@ -77,6 +76,8 @@ def _with_loop(line: Line) -> Line:
     if line[0].type != "VAR":
         return line
     for place, token in outermost(line, past_loops=True):
+        if token.type not in ("COMMA", "FOR"):
+            continue
         if _kinds(line[place : place + 3]) == "COMMA NAME EQUAL" or _kinds(line[place : place + 2]) == "FOR NAME":
             index, head = line[place + 1], list[Token]()
             for part in line[: place - (line[place - 1].type == "COMMA")]:

@@ -6,10 +6,9 @@ from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from lark import Token
-
 from rmodel import limits
 from rmodel.errors import ParseError, Span
+from rmodel.language.parsing.automaton import Token
 from rmodel.language.parsing.headings import (
     Line,
     outermost,
@@ -120,14 +119,14 @@ class _Brackets:
             raise limits.NESTING.exceeded("this expression", span_of(self.document, token))
 
     def _close(self, token: Token) -> None:
-        span = span_of(self.document, token)
         if not self.opened:
-            raise ParseError(f"this {token} closes nothing", "Remove it, or add the opening bracket.", span)
+            remedy = "Remove it, or add the opening bracket."
+            raise ParseError(f"this {token} closes nothing", remedy, span_of(self.document, token))
         opener = self.opened.pop()
         self.in_matrix.pop()
         self.rows.pop().check()
         if CLOSERS[opener.type] != token.type:
-            other = span_of(self.document, opener)
+            span, other = span_of(self.document, token), span_of(self.document, opener)
             message = f"this {span.text} does not match the {opener} at line {other.line}, column {other.column}"
             raise ParseError(message, f"Close that one first, with {_CLOSING[opener]}.", span)
 

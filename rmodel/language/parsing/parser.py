@@ -11,13 +11,14 @@ from operator import is_not
 from pathlib import Path
 from typing import Any
 
-from lark import Lark, Token, UnexpectedToken
+from lark import Lark
 from lark.lexer import Lexer
 
 from rmodel import limits
 from rmodel.data import read_text
 from rmodel.errors import ModelError, ParseError
 from rmodel.language import syntax as s
+from rmodel.language.parsing.automaton import Automaton, Parse, Token, UnexpectedToken
 from rmodel.language.parsing.calls import with_plain_calls
 from rmodel.language.parsing.headings import Line
 from rmodel.language.parsing.layout import KEYWORDS, span_of, statements, with_equalities
@@ -39,7 +40,7 @@ def parse_text(
 ) -> Source:
     """Check the syntax of a model. `load` paths are relative to `folder`. `given` are names that will get data."""
     source, tokens = _scan(text, file, None if folder is None else Path(folder), given)
-    parser = _grammar()[0].parse_interactive()
+    parser = Parse(_grammar()[0])
     under_subject_to, implied = False, []
     for line in statements(source, tokens):
         if line[0].type in ("LET", "PARAM") and start_of(line[0]) == stop_of(line[0]):
@@ -51,7 +52,7 @@ def parse_text(
             under_subject_to = line[0].type == "SUBJECT_TO"
         elif not under_subject_to or not any(token.type == "RELATION" for token in line):
             raise _stray_statement(source, line, under_subject_to)
-    source.statements = with_plain_sets(source, _with_members_joined(source, parser.feed_eof()))
+    source.statements = with_plain_sets(source, _with_members_joined(source, parser.finish()))
     source.from_zero = {statement.name for statement in source.statements if s.counts_from_zero(_numbers(statement))}
     _refuse_products_as_names(source, implied)
     return source
@@ -69,9 +70,9 @@ def parse_expression(text: str, file: str) -> Source:
     if len(lines) != 1 or lines[0][0].type in (*KEYWORDS, "LABEL"):
         remedy = "Write a number, or a matrix such as [1 2; 3 4]."
         raise ParseError("this is not one value", remedy, source.between(0, len(text)))
-    parser = _grammar()[0].parse_interactive()
+    parser = Parse(_grammar()[0])
     _feed(parser, source, lines[0])
-    (statement,) = parser.feed_eof()
+    (statement,) = parser.finish()
     if statement.loops:
         raise ParseError("this is not one value", "Put it in [ ] to make a vector.", source.span(statement))
     source.statements = with_plain_sets(source, [Let(statement.start, statement.stop, "", statement.body)])
@@ -99,16 +100,16 @@ class _NoLexer(Lexer):
     def __init__(self, configuration: Any) -> None:
         pass
 
-    def lex(self, *_: Any) -> Iterator[Token]:
+    def lex(self, *_: Any) -> Iterator[Any]:
         return iter(())
 
 
 @cache
-def _grammar() -> tuple[Lark, Scanner]:
+def _grammar() -> tuple[Automaton, Scanner]:
     text = (shipped_folder("grammar") / "rmodel.lark").read_text(encoding="utf-8")
     builder: Any = TreeBuilder()
     grammar = Lark(text, parser="lalr", lexer=_NoLexer, transformer=builder, maybe_placeholders=False)
-    return grammar, Scanner(grammar.terminals)
+    return Automaton(grammar), Scanner(grammar.terminals)
 
 
 def _scan(text: str, file: str, folder: Path | None, given: Collection[str] = ()) -> tuple[Source, list[Token]]:
@@ -125,12 +126,11 @@ def _scan(text: str, file: str, folder: Path | None, given: Collection[str] = ()
     return source, tokens
 
 
-def _feed(parser: Any, source: Source, line: Line) -> None:
+def _feed(parser: Parse, source: Source, line: Line) -> None:
     _refuse_ambiguous_spacing(source, line)
     _refuse_equation_number(source, line)
     try:
-        for token in line:
-            parser.feed_token(token)
+        parser.feed(line)
     except UnexpectedToken as error:
         raise _syntax_error(source, line, error) from None
     except Refusal as fault:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import re
 from itertools import pairwise
 
-from lark import Token
-
+from rmodel.language.parsing.automaton import Token
 from rmodel.language.parsing.scanner import closing, make_token, start_of, stop_of
 from rmodel.language.syntax import Document
 from rmodel.language.vocabulary import CONSTANTS, FUNCTION_NAMES

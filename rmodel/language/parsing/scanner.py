@@ -7,12 +7,12 @@ import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
-from lark import Token
 from lark.lexer import TerminalDef
 
 from rmodel import limits
 from rmodel.arrays import Array
 from rmodel.errors import ParseError
+from rmodel.language.parsing.automaton import Token, make_token
 from rmodel.language.parsing.delimiters import MARKS, Delimiters
 from rmodel.language.parsing.sets import STRICT_ORDERS, without_cone_subscripts
 from rmodel.language.syntax import Document
@@ -67,16 +67,12 @@ _SUBSCRIPTS = re.compile(r"_\{?([^\W\d_]+)|\w\[([^\]]*)")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
 
 
-def make_token(kind: str, value: str, start: int, stop: int) -> Token:
-    return Token(kind, value, start, end_pos=stop)
-
-
 def start_of(token: Token) -> int:
-    return token.start_pos or 0
+    return token.start_pos
 
 
 def stop_of(token: Token) -> int:
-    return token.end_pos or 0
+    return token.end_pos
 
 
 def closing(tokens: list[Token], opening: int, step: int = 1) -> int:

@@ -8,9 +8,8 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
-from lark import Token
-
 from rmodel.language import syntax as s
+from rmodel.language.parsing.automaton import Token
 from rmodel.language.parsing.scanner import plain_name, start_of, stop_of
 from rmodel.language.parsing.sets import NO_SET, POWERS, sphere_size
 from rmodel.language.syntax_hints import LIMITS_REMEDY, PLOT_REMEDY, SPACE_REMEDY
