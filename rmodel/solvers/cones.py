@@ -112,7 +112,7 @@ class ProductCone(Cone):
         return _joined([cone.project_about(rows[at], shift[at]) for cone, at in self.parts])
 
     def violation(self, rows: Vector) -> float:
-        return float(np.max([cone.violation(rows[at]) for cone, at in self.parts], initial=0.0))
+        return float(np.array([0.0, *(cone.violation(rows[at]) for cone, at in self.parts)]).max())
 
     def coupling(self, rows: Vector, reach: float = 0.0) -> LinearMap | None:
         maps = [(own, at) for cone, at in self.parts if (own := cone.coupling(rows[at], reach))]

@@ -77,7 +77,7 @@ def _set_up(
     if was_repaired and start.value is not None and not np.isnan(start.value).all():
         history.note("The model or its gradient is undefined at the start, so the run began at another point.")
 
-    sizes = estimate_scaling(problem, first.point, first.evaluation, rng)
+    sizes = estimate_scaling(problem, first.point, first.evaluation, rng, for_penalty=method != "ripm")
     scaling = sizes if plan.preset.is_scaled else replace(sizes, objective=1.0, rows=np.ones(problem.rows))
     run = Run(problem, options.tol, scaling, box, budget, plan.algebra, rng, history.note, history.step)
     run = run.with_limits(first)

@@ -47,9 +47,17 @@ class Scaling:
 
 
 def estimate_scaling(
-    problem: Problem, point: Point, evaluation: Evaluation, rng: np.random.Generator, least_length: float = 1.0
+    problem: Problem,
+    point: Point,
+    evaluation: Evaluation,
+    rng: np.random.Generator,
+    least_length: float = 1.0,
+    for_penalty: bool = True,
 ) -> Scaling:
-    """From first and second derivatives at the point. Curvature stands in where a gradient happens to vanish."""
+    """From first and second derivatives at the point. Curvature stands in where a gradient happens to vanish.
+
+    Only a penalty, minimised by CG, needs the diagonal's and the blocks' norms, which take most of the products.
+    """
     manifold = problem.manifold
     free = manifold.free_entries()
     length = manifold.typical_distance if is_whitened(point) else norm(point.value)
@@ -66,13 +74,14 @@ def estimate_scaling(
     if not bend > 0:
         bend = _secant_slope(problem, point, evaluation, length, rng)[0] / length
         gradient_size = bend * length
-    diagonal = dominant_diagonal(hessian, manifold.size, _PROBES, rng) if manifold.size > thresholds.DENSE else None
+    may_have_hubs = for_penalty and manifold.size > thresholds.DENSE
+    diagonal = dominant_diagonal(hessian, manifold.size, _PROBES, rng) if may_have_hubs else None
     if diagonal is not None and diagonal.max() > 10 * diagonal.mean() > 0:
         # A few entries of high curvature, as the hubs in a Laplacian, are left to the preconditioner.
         bend = max(float(diagonal.mean()), norm(gradient) / length)
 
     sizes = row_sizes(problem, point, evaluation, length, rng)
-    rows = _block_factors(problem, point, evaluation, 1 / sizes, rng)
+    rows = _block_factors(problem, point, evaluation, 1 / sizes, rng) if for_penalty else 1 / sizes
     share = _tangent_share(problem, point, gradient, length, rng)
     factor = 1 / (share * bend) if bend > 0 else 1.0
     return Scaling(factor, rows, sizes, share * gradient_size, length, share)

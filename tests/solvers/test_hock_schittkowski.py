@@ -175,8 +175,8 @@ def test_a_cusp_without_multipliers_is_not_called_converged():
 def test_ripm_alone_reaches_52_of_the_optima():
     results = {name: solve(*lines_of(name), solver="ripm") for name in OPTIMA}
     reached = {name for name, own in results.items() if own.objective == pytest.approx(OPTIMA[name], 1e-5, 1e-5)}
-    # Problem 13 has no multipliers, and the other two end at other local minima.
-    assert OPTIMA.keys() - reached <= {"hs013", "hs057", "hs097"}
+    # These end at other local minima.
+    assert OPTIMA.keys() - reached <= {"hs055", "hs057", "hs097"}
     for name in OPTIMA.keys() - {"hs013"}:
         assert results[name].status == "converged", name
         assert_kkt(name, results[name]["x"], 1e-5)

@@ -120,10 +120,13 @@ class Tape:
             needed = np.flatnonzero(is_inner[level.slope_atoms])
             gradients = self._lift(gradients, level, level.slope_targets[needed], links)
 
-            at, slots = program.allocate(needed.size)
-            self._slopes.append((depth, needed, at))
-            slopes = Terms.of(level.slope_atoms[needed], level.slope_targets[needed], slots)
-            atom_gradients.append(program.product(slopes, gradients))
+            if needed.size:
+                at, slots = program.allocate(needed.size)
+                self._slopes.append((depth, needed, at))
+                slopes = Terms.of(level.slope_atoms[needed], level.slope_targets[needed], slots)
+                atom_gradients.append(program.product(slopes, gradients))
+            if not level.first.size:
+                continue
 
             is_fixed, factors = np.zeros(level.first.size, dtype=bool), np.zeros(level.first.size)
             if level.groups and isinstance(products := level.groups[-1], Products):
@@ -131,9 +134,11 @@ class Tape:
                 factors[-products.atoms.size :] = weights[products.atoms]
             moving = np.flatnonzero(~is_fixed)
             at, slots = program.allocate(moving.size)
-            self._bends.append((depth, moving, at))
+            self._bends += [(depth, moving, at)] * bool(moving.size)
             fixed = Terms.of(level.first[is_fixed], level.second[is_fixed], 0, factors[is_fixed])
             for bends in (fixed, Terms.of(level.first[moving], level.second[moving], slots)):
+                if not bends.size:
+                    continue
                 is_used = np.bincount(bends.rows, minlength=targets) > 0
                 left = gradients.select(is_used[gradients.rows]).transposed
                 halves.append(program.product(left, program.product(bends, gradients)).folded)
@@ -196,7 +201,7 @@ class _Evaluation:
         return [np.concatenate([values.slopes() for values in level] or [np.zeros(0)]) for level in self.values]
 
     def lagrangian(self, objective_weight: float, weights: Vector) -> _Lagrangian:
-        adjoints = self.tape.reverse(self.slopes, np.append(objective_weight, weights))
+        adjoints = self.tape.reverse(self.slopes, np.concatenate([[objective_weight], weights]))
         return _Lagrangian(self, (objective_weight, weights), adjoints)
 
     def jacobian_product(self, direction: Vector) -> Vector:

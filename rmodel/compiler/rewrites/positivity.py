@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Literal
@@ -14,15 +14,13 @@ from rmodel import manifolds as m
 from rmodel.arrays import Array, Vector, probe_generator
 from rmodel.compiler.combination import Combination, constant_value
 from rmodel.compiler.domains import domains_of
-from rmodel.compiler.kernels import compile_functions
-from rmodel.compiler.standard import Condition, Replacement, Site, StandardForm
+from rmodel.compiler.standard import Condition, Replacement, Site, StandardForm, entries_of
 from rmodel.expressions import Node
 from rmodel.expressions.analysis.degree import degrees
 from rmodel.expressions.analysis.selection import selected_entries
 from rmodel.formulation import Variable
 from rmodel.manifolds.closures import DefiniteClosure, Orthant
 from rmodel.manifolds.matrices import flatten, is_computable
-from rmodel.solvers.problem import Evaluation
 
 _PROBES = 16
 # Distances from the edge. A logarithm changes by the same amount from each to the next.
@@ -203,11 +201,9 @@ class _Edges:
         self._spaces = {v.node: v.manifold for v in form.variables}
 
     @cached_property
-    def _functions(self) -> Callable[[Vector], Evaluation] | None:
-        # A user's own function is never called at a point that no solver asked for.
-        if any(node.op.name == "callable" for node in ex.walk(self._form.roots)):
-            return None
-        return compile_functions(list(self._spaces), self._form.objective, self._form.roots[1:])
+    def _may_evaluate(self) -> bool:
+        """A user's own function is never called at a point that no solver asked for."""
+        return not any(node.op.name == "callable" for node in ex.walk(self._form.roots))
 
     @cached_property
     def _start(self) -> dict[Node, Vector]:
@@ -227,10 +223,10 @@ class _Edges:
             yield "infinite" if is_steep.any() else "unknown" if np.isnan(rows).any() else "finite"
 
     def _values(self, variable: Node, value: Vector) -> Vector:
-        if self._functions is None:
+        if not self._may_evaluate:
             return np.full(1, np.nan)
-        at = self._functions(np.concatenate(list((self._start | {variable: value}).values())))
-        return np.append(at.constraints, at.objective)
+        values = {node: entries_of(own, node) for node, own in (self._start | {variable: value}).items()}
+        return np.concatenate([flatten(np.asarray(own)) for own in ex.evaluate(self._form.roots, values)])
 
 
 def _near_edge(space: m.Manifold, value: Vector, part: int, gap: float) -> Vector:

@@ -7,6 +7,7 @@ A matrix is a list of terms `factor * values[slot]`, each at a row and a column;
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -29,7 +30,7 @@ def runs(starts: Array, lengths: Array) -> Array:
     return (starts - ends + lengths).repeat(lengths) + np.arange(ends[-1] if ends.size else 0)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Terms:
     rows: Array
     columns: Array
@@ -40,8 +41,10 @@ class Terms:
     def of(rows: Any, columns: Any, slots: Any = 0, factors: Any = 1.0) -> Terms:
         """The arguments are broadcast."""
         shape = np.broadcast(rows, columns, slots, factors).shape
-        whole = [np.full(shape, part, np.intp).ravel() for part in (rows, columns, slots)]
-        return Terms(whole[0], whole[1], whole[2], np.full(shape, factors, float).ravel())
+        places, values = np.empty((3, *shape), np.intp), np.empty(shape)
+        places[0], places[1], places[2], values[...] = rows, columns, slots, factors
+        places = places.reshape(3, values.size)
+        return Terms(places[0], places[1], places[2], values.ravel())
 
     @staticmethod
     def sum(parts: Sequence[Terms]) -> Terms:
@@ -63,11 +66,16 @@ class Terms:
         """In the upper triangle. M + M' is the same for both."""
         return Terms(np.minimum(self.rows, self.columns), np.maximum(self.rows, self.columns), self.slots, self.factors)
 
-    def select(self, which: Array | slice) -> Terms:
+    def select(self, which: Array) -> Terms:
+        """By a mask or by positions."""
+        if which.dtype == bool:
+            which = which.nonzero()[0]
+            if which.size == self.size:
+                return self
         return Terms(self.rows[which], self.columns[which], self.slots[which], self.factors[which])
 
-    def shifted(self, rows: int, columns: int = 0) -> Terms:
-        return replace(self, rows=self.rows + rows, columns=self.columns + columns)
+    def shifted(self, rows: int) -> Terms:
+        return Terms(self.rows + rows, self.columns, self.slots, self.factors)
 
     def constant_matrix(self, shape: tuple[int, int]) -> Any:
         from scipy.sparse import csr_array
@@ -94,7 +102,7 @@ class Program:
 
     def allocate(self, *shape: int) -> tuple[slice, Array]:
         """New slots, as a range and as an array of this shape."""
-        slots = np.arange(self.size, self.size + int(np.prod(shape))).reshape(shape)
+        slots = np.arange(self.size, self.size + math.prod(shape)).reshape(shape)
         self.size += slots.size
         return slice(self.size - slots.size, self.size), slots
 
@@ -137,13 +145,13 @@ class Program:
         merged = terms.select(order[is_first])
         if merged.size == terms.size:
             return merged
-        starts, slots, factors = np.flatnonzero(is_first), terms.slots[order], terms.factors[order]
-        lengths = np.diff(starts, append=keys.size)
-        is_mixed = np.maximum.reduceat(slots, starts) != np.minimum.reduceat(slots, starts)
-        merged.factors[:] = np.where(is_mixed, 1.0, np.add.reduceat(factors, starts))
+        places, slots, factors = is_first.cumsum() - 1, terms.slots[order], terms.factors[order]
+        is_mixed = np.zeros(merged.size, dtype=bool)
+        is_mixed[places[slots != merged.slots[places]]] = True
+        merged.factors[:] = np.where(is_mixed, 1.0, np.bincount(places, factors))
         if is_mixed.any():
-            added = is_mixed.repeat(lengths)
-            total = _adder(lengths[is_mixed], slots[added], factors[added], self.size)
+            added = is_mixed[places].nonzero()[0]
+            total = _adder(np.bincount(places)[is_mixed], slots[added], factors[added], self.size)
             merged.slots[is_mixed] = self._computed(int(is_mixed.sum()), total)
         return merged
 

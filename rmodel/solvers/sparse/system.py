@@ -58,10 +58,11 @@ class SparseSystem(KKTSystem):
         starts = np.append(0, np.bincount(terms.rows).cumsum())
         self._diagonal, self._hessian_end = starts[1:] - 1, starts[self.unknowns]
         self._upper = csc_array((np.zeros(terms.size), terms.columns, starts), shape=(self.size, self.size))
-        self._starts, self._values, self._level = starts, program.blank(), 0
+        self._row_of_term = terms.rows[self._hessian_end :] - self.unknowns
+        self._values, self._level = program.blank(), 0
         self._lower, self._units = self._upper.T, np.ones(self.unknowns)
         self._solver: Any = None
-        self._loads, self._next_trial, self._was_dropped = 0, 0, False
+        self._loads, self._next_trial, self._was_dropped, self._next_easing = 0, 0, False, 0
         self._graph, self._is_refined = Graph.of(self._upper), False
         self.fill, self.shift = banded_fill(self._graph), math.inf
         """The last shift that gave the right inertia."""
@@ -98,11 +99,12 @@ class SparseSystem(KKTSystem):
         weight = self.assembly.load(values, point.value, lagrangian)
         self._tangent.load(values, point, lagrangian.gradient, weight)
         self._program.run(values)
-        self._level, self._loads = max(self._level - 1, 0), self._loads + 1
+        self._loads += 1
+        self._level = max(self._level - (self._loads >= self._next_easing), 0)
         np.multiply(terms.factors, values.take(terms.slots), out=data)
         data[: self._hessian_end] *= weight
         self._hessian_diagonal = 2 * data[self._diagonal[: self.unknowns]]
-        self._squares = np.add.reduceat(np.square(data), self._starts[:-1])[self.unknowns :]
+        self._squares = np.bincount(self._row_of_term, np.square(data[self._hessian_end :]))
         if self._tangent.curved:
             own = self.assembly.jacobian
             ambient = np.bincount(own.rows, np.square(own.factors * values.take(own.slots)), self._squares.size)
@@ -122,6 +124,7 @@ class SparseSystem(KKTSystem):
                 self._level, self.shift = level, shift
             if surplus >= 0:
                 return surplus == 0
+            self._next_easing = self._loads + 3
         return False
 
     def _surplus_of_negative_pivots(self, least_primal: float, least_dual: float) -> int:

@@ -71,7 +71,10 @@ class Newton:
 
     def _model_step(self, trial: Trial, enough: float) -> Step:
         run, step = trial.merit.run, None
-        is_small = run.is_tiny or (trial.point.value.size <= thresholds.DENSE and self._cg_struggles >= 3)
+        # With no penalty to make it ill-conditioned, even a tiny problem begins with CG.
+        is_small = (run.is_tiny and bool(run.problem.rows or self._cg_struggles)) or (
+            trial.point.value.size <= thresholds.DENSE and self._cg_struggles >= 3
+        )
         if run.algebra.is_direct and run.problem.cone.is_entrywise and not run.is_tiny:
             step = self._direct_step(trial, self._radius)
         elif run.algebra.is_direct or (is_small and run.algebra.wanted != "iterative"):
@@ -101,7 +104,7 @@ class Newton:
         limit = min(2 * size, _MOST_PRODUCTS)
         step = truncated_cg(timed, trial.gradient, self._jacobi.at(trial, curvature), self._radius, target, limit)
         self._jacobi.observe(trial, step.products)
-        if step.products >= min(size, limit):
+        if step.products >= min(run.problem.manifold.dim if run.is_tiny else size, limit):
             self._cg_struggles += 1
             self._single_precision = False
             if self._cg_struggles % 10 == 1 and run.problem.free_entries.any():

@@ -72,18 +72,16 @@ class Filter:
         # The ceiling is low, for the sake of objectives that are unbounded off the feasible set. It grows with x.
         if not (trial.infeasibility <= max(self._most, 0.1 * norm(w.point.value)) and math.isfinite(value)):
             return None
-        # Changes that rounding alone could cause do not count against a step.
-        sizes = np.abs(w.point.value)
-        slack = 10 * EPSILON * float(sizes.sum())
-        value -= 50 * EPSILON * (abs(phi) + float(np.abs(w.lagrangian.gradient).dot(sizes)))
-        value -= slack * float(np.abs(w.y / w.run.scaling.rows).mean()) if w.y.size else 0.0
-        if any(trial.infeasibility - slack >= other and value >= level for other, level in self._pairs):
-            return None
-        worth = float(np.abs(w.y + d.dy).dot(np.abs(w.residual)))
-        is_descent = theta <= self._small and -promised > 2 * alpha * worth
-        if is_descent and not value <= phi + _ARMIJO * promised:
-            return None
-        if not (is_descent or trial.infeasibility - slack <= (1 - _MARGIN) * theta or value <= phi - _MARGIN * worth):
+        is_descent = theta <= self._small and -promised > 2 * alpha * d.worth
+
+        def is_better(value: float, infeasibility: float) -> bool:
+            if any(infeasibility >= other and value >= level for other, level in self._pairs):
+                return False
+            if is_descent:
+                return value <= phi + _ARMIJO * promised
+            return infeasibility <= (1 - _MARGIN) * theta or value <= phi - _MARGIN * d.worth
+
+        if not (is_better(value, trial.infeasibility) or is_better(*_less_rounding(w, trial, d.mu))):
             return None
 
         y, central = w.y + alpha * d.dy, d.mu / trial.s
@@ -94,5 +92,14 @@ class Filter:
         if not np.isfinite(following.gradient).all():
             return None
         if not is_descent:
-            self._pairs.append(((1 - _MARGIN) * theta, phi - _MARGIN * worth))
+            self._pairs.append(((1 - _MARGIN) * theta, phi - _MARGIN * d.worth))
         return following
+
+
+def _less_rounding(w: Interior, trial: Interior, mu: float) -> tuple[float, float]:
+    """The trial's barrier function and infeasibility, without what rounding alone could have added."""
+    sizes = np.abs(w.point.value)
+    slack = 10 * EPSILON * float(sizes.sum())
+    noise = 50 * EPSILON * (abs(w.barrier(mu)) + float(np.abs(w.lagrangian.gradient).dot(sizes)))
+    noise += slack * float(np.abs(w.y / w.run.scaling.rows).mean()) if w.y.size else 0.0
+    return trial.barrier(mu) - noise, trial.infeasibility - slack

@@ -50,7 +50,7 @@ class Rows:
         return s
 
 
-@dataclass(frozen=True)
+@dataclass
 class Interior:
     """y holds the multipliers of all rows, for the objective with its scaling's weight. Those with a slack are z."""
 
@@ -60,29 +60,26 @@ class Interior:
     evaluation: Evaluation
     s: Vector
     y: Vector
+    residual: Vector
+    """g + s, and h."""
+    infeasibility: float
+    logarithms: float
+    """The sum of those of s."""
 
-    @cached_property
+    @staticmethod
+    def at(run: Run, rows: Rows, point: Point, evaluation: Evaluation, s: Vector, y: Vector) -> Interior:
+        residual = evaluation.constraints.copy()
+        residual[rows.barred] += s
+        residual[rows.kept.rows] = 0.0
+        infeasibility = float(np.abs(residual).dot(run.scaling.rows))
+        return Interior(run, rows, point, evaluation, s, y, residual, infeasibility, float(np.log(s).sum()))
+
+    @property
     def z(self) -> Vector:
         return self.y[self.rows.barred]
 
-    @cached_property
-    def residual(self) -> Vector:
-        """g + s, and h."""
-        residual = self.evaluation.constraints.copy()
-        residual[self.rows.barred] += self.s
-        residual[self.rows.kept.rows] = 0.0
-        return residual
-
-    @cached_property
-    def infeasibility(self) -> float:
-        return float(np.abs(self.residual).dot(self.run.scaling.rows))
-
     def barrier(self, mu: float) -> float:
-        return self.run.scaling.objective * self.evaluation.objective - mu * self._logs
-
-    @cached_property
-    def _logs(self) -> float:
-        return float(np.log(self.s).sum())
+        return self.run.scaling.objective * self.evaluation.objective - mu * self.logarithms
 
     @cached_property
     def lagrangian(self) -> Lagrangian:
@@ -96,7 +93,7 @@ class Interior:
     def moved(self, tangent: Vector, ds: Vector) -> Interior:
         point = self.point.retract(tangent)
         evaluation = self.run.evaluate(point)
-        return Interior(self.run, self.rows, point, evaluation, self.rows.slacks(self.s + ds, evaluation), self.y)
+        return Interior.at(self.run, self.rows, point, evaluation, self.rows.slacks(self.s + ds, evaluation), self.y)
 
     def as_iterate(self, steps: int = 0) -> Iterate:
         multipliers, fixed = self.y / self.run.scaling.objective, self.rows.fixed
@@ -113,7 +110,7 @@ def _least_slacks(run: Run, evaluation: Evaluation, entry: float) -> Vector:
     a smooth one, so the values that a large block has at the start may lower its slacks by that much.
     """
     least, is_general = _PUSH * entry * run.scaling.row_sizes, run.problem.is_inequality.copy()
-    is_general[run.problem.bounds.rows] = False
+    is_general[run.problem.bounds.rows] = is_general[run.problem.is_piece] = False
     for at in (block.rows for block in run.problem.blocks):
         own = least[at]
         if own.size > thresholds.TINY and is_general[at].any() and (usual := np.abs(evaluation.constraints[at]).mean()):
@@ -142,4 +139,4 @@ def first_point(run: Run, x: Assessment) -> tuple[Interior, float]:
             evaluation = run.evaluate(point)
     s = rows.slacks(np.maximum(least, evaluation.constraints[rows.barred]), evaluation)
     y[rows.barred] = np.maximum(y[rows.barred], mu / s)
-    return Interior(run, rows, point, evaluation, s, y), mu
+    return Interior.at(run, rows, point, evaluation, s, y), mu
