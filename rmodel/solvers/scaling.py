@@ -154,10 +154,16 @@ def _secant_slope(
     return float(slopes[-1]), slopes[:-1]
 
 
+def evened(sizes: Vector) -> Vector:
+    """Rows of about one size get the same, as probing is noisy."""
+    typical = np.median(sizes)
+    return np.where((sizes > typical / 5) & (sizes < typical * 5), typical, sizes)
+
+
 def _block_factors(
     problem: Problem, point: Point, evaluation: Evaluation, factors: Vector, rng: np.random.Generator
 ) -> Vector:
-    """Give rows of about one size one factor, as probing is noisy, and scale each large block to a norm of 1."""
+    """Scale each large block to a norm of 1."""
     is_bound = np.zeros(problem.rows, dtype=bool)
     is_bound[problem.bounds.rows] = True
     for block in problem.blocks:
@@ -165,8 +171,7 @@ def _block_factors(
         if own.size <= thresholds.TINY or is_bound[block.rows].all():
             continue
         if block.cone.is_entrywise:
-            typical = np.median(own)
-            own[(own > typical / 5) & (own < typical * 5)] = typical
+            own[:] = evened(own)
         squares = np.zeros(problem.rows)
         squares[block.rows] = own**2
 

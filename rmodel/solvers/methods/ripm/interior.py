@@ -15,6 +15,7 @@ from rmodel.solvers.iterate import Iterate
 from rmodel.solvers.problem import Bounds, Evaluation, Lagrangian
 from rmodel.solvers.residuals import Assessment
 from rmodel.solvers.run import Run
+from rmodel.solvers.scaling import evened
 
 # The first slacks, as a share of their rows' usual size, and the first duality gap, as a share of the objective's.
 _PUSH, _GAP = 3e-2, 0.5
@@ -109,12 +110,13 @@ def _least_slacks(run: Run, evaluation: Evaluation, entry: float) -> Vector:
     """A row's size is its change along a rough direction. Second differences on m points change m^2 times less along
     a smooth one, so the values that a large block has at the start may lower its slacks by that much.
     """
-    least, is_general = _PUSH * entry * run.scaling.row_sizes, run.problem.is_inequality.copy()
-    is_general[run.problem.bounds.rows] = is_general[run.problem.is_piece] = False
-    for at in (block.rows for block in run.problem.blocks):
-        own = least[at]
-        if own.size > thresholds.TINY and is_general[at].any() and (usual := np.abs(evaluation.constraints[at]).mean()):
-            np.clip(usual, own / own.size**2, own, out=own)
+    problem, least = run.problem, _PUSH * entry * run.scaling.row_sizes
+    is_probed = problem.is_inequality.copy()
+    is_probed[problem.bounds.rows] = False
+    for at in (block.rows for block in problem.blocks):
+        if (count := least[at].size) > thresholds.TINY and is_probed[at].any():
+            own, usual = evened(least[at]), np.abs(evaluation.constraints[at]).mean()
+            least[at] = np.clip(usual, own / count**2, own) if usual and not problem.is_piece[at].any() else own
     return least
 
 
