@@ -184,8 +184,13 @@ class Problem:
         return self.manifold.free_entries()
 
     @cached_property
+    def is_flat(self) -> bool:
+        """Whether every entry is a plain real number."""
+        return bool(self.free_entries.all())
+
+    @cached_property
     def is_quadratic_program(self) -> bool:
-        return self.degrees[0] <= 2 and self.degrees[1] <= 1 and bool(self.free_entries.all())
+        return self.degrees[0] <= 2 and self.degrees[1] <= 1 and self.is_flat
 
     @cached_property
     def variable_starts(self) -> Array:

@@ -156,7 +156,7 @@ class KKTTest:
         """Each variable is judged by its own slopes, and each plain real entry by its own."""
         point, value, tol = iterate.point, iterate.point.value, self.tol
         own = np.where(problem.free_entries, 1.0, self._share) * _by_variable(problem, slopes)
-        if not (own.all() or problem.free_entries.all()):
+        if not (problem.is_flat or own.all()):
             by_rows = _by_variable(problem, point.pull_back(lagrangian.gradient))
             own = np.where((own > 0) | problem.free_entries, own, by_rows)
         reach = _reach(problem, point)
@@ -188,7 +188,7 @@ class KKTTest:
 def _by_variable(problem: Problem, entries: Vector) -> Vector:
     """The size of each plain real entry, and for the others the largest in their variable."""
     sizes, free, starts = np.abs(entries), problem.free_entries, problem.variable_starts
-    if free.all():
+    if problem.is_flat:
         return sizes
     tied = np.maximum.reduceat(sizes * ~free, starts[:-1]).repeat(np.diff(starts))
     return np.where(free, sizes, tied)
@@ -203,13 +203,18 @@ def _reach(problem: Problem, point: Point) -> Vector | float:
 
 def _is_in_metric(problem: Problem, point: Point) -> Array:
     """A mask of the variables whose metric differs from that of the surrounding space."""
-    return _by_variable(problem, point.pull_back(np.ones(point.value.size)) - 1) > 0
+    ones = np.ones(point.value.size)
+    pulled = point.pull_back(ones)
+    return np.zeros(ones.size, dtype=bool) if pulled is ones else _by_variable(problem, pulled - 1) > 0
 
 
 def _terms(problem: Problem, point: Point, matrix: LinearMap, vector: Vector) -> Vector:
     """An estimate of `abs(matrix) @ abs(vector)`, from two fixed patterns of signs."""
     if not vector.any():
         return np.zeros(point.value.size)
-    sizes, places = np.abs(vector), np.arange(vector.size)
-    first, second = (point.pull_back(matrix(np.where(places % period, sizes, -sizes))) for period in (2, 3))
-    return _by_variable(problem, np.nan_to_num(np.maximum(np.abs(first), np.abs(second)), posinf=0.0))
+    every_second, every_third = np.abs(vector), np.abs(vector)
+    every_second[::2] *= -1
+    every_third[::3] *= -1
+    first, second = point.pull_back(matrix(every_second)), point.pull_back(matrix(every_third))
+    found = np.maximum(np.abs(first), np.abs(second))
+    return _by_variable(problem, np.where(np.isfinite(found), found, 0.0))

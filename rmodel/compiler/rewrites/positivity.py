@@ -197,8 +197,12 @@ class _Edges:
     """What the model's functions do as one entry or one eigenvalue of a random point goes to zero."""
 
     def __init__(self, form: StandardForm) -> None:
-        self._form, self._rng = form, probe_generator()
+        self._form = form
         self._spaces = {v.node: v.manifold for v in form.variables}
+
+    @cached_property
+    def _rng(self) -> np.random.Generator:
+        return probe_generator()
 
     @cached_property
     def _may_evaluate(self) -> bool:

@@ -72,7 +72,7 @@ class KKTSystem(ABC):
 
     def _refined(self, solution: Vector, right: Vector, accuracy: float) -> Vector | None:
         """By generalised conjugate residuals (Eisenstat, Elman and Schultz), with the inverse as preconditioner."""
-        scales = np.append(np.ones(right.size - self._weights.size), self._weights)
+        scales = np.concatenate([np.ones(right.size - self._weights.size), self._weights])
         residual, enough = scales * (right - self._product(solution)), accuracy * norm(scales * right)
         found: list[tuple[Vector, Vector]] = []
         errors = [math.inf, math.inf, norm(residual)]

@@ -142,10 +142,10 @@ class SparseSystem(KKTSystem):
         diagonal[: primal.size] += diagonal[: primal.size] - primal
         self._excess = diagonal
         pivots = self._pivots()
-        if not np.isfinite(pivots).all():
+        if not math.isfinite(pivots.sum()):
             return 1
         surplus = int(np.count_nonzero(pivots < 0)) - dual.size
-        return surplus if surplus or pivots.all() else -1
+        return surplus if surplus or np.count_nonzero(pivots) == pivots.size else -1
 
     def _first_solution(self, right: Vector, accuracy: float) -> Vector | None:
         """The regularisation is dropped where it shapes the step although the rows can be met without it.

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,7 @@ _TO_BOUNDARY = 0.995
 _LEAST_CENTRING = 1e-3
 
 
-@dataclass(frozen=True)
-class Direction:
+class Direction(NamedTuple):
     mu: float
     tangent: Vector
     ds: Vector
@@ -79,7 +79,7 @@ class Directions:
         problem = self._run.problem
         if problem.is_quadratic_program and not shift:
             return 0.0
-        curved = largest(tangent * ~problem.free_entries)
+        curved = 0.0 if problem.is_flat else largest(tangent * ~problem.free_entries)
         return max(curved, norm(tangent) / self._run.longest_step(w.point))
 
     def _aimed(self, w: Interior, mu: float, least: float, shift: float) -> Direction | None:
