@@ -112,6 +112,8 @@ class Continuation(PenaltySchedule):
         self._waits = 0 if is_solved else self._waits + 1
         if self._is_met(sigma) and x.residuals.complementarity <= run.tol:
             # Only stationarity is left, and a large rho amplifies its rounding error.
+            if not eps and self._least > 1:
+                self._least = max(self._least / 10, 1.0)
             return rho / 4 if not eps and not self.is_weak(rho / 4) else rho, 0.0
         # rho is not raised after an unfinished subproblem: one that hit its iteration limit, or that ended well below
         # the last, although exact minima can only rise with the multipliers.

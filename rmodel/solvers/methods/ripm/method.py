@@ -39,5 +39,5 @@ def ripm(run: Run, x: Assessment) -> Iterates:
             w, steps = moved[0], steps + 1
             w.report()
         x = yield replace(w.as_iterate(steps), is_exploring=barrier.is_falling)
-        if steps and barrier.has_stopped:
+        if steps == _MOST_STEPS or (steps and w.s.size and barrier.has_stopped):
             w = directions.with_least_multipliers(w)
