@@ -197,3 +197,10 @@ def test_a_dense_hessian_is_given_up_before_its_places_are_listed():
     assembly, peak = problem.evaluate.assembly(2e6), tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert assembly is None and peak < 1e8
+
+
+def test_ralm_gets_below_the_rounding_error_of_its_stiff_penalty():
+    model, data = FAMILIES["sphere_path"].model(1000)
+    result = model.solve(data, solver="ralm")
+    # IPOPT's optimum.
+    assert (result.status, result.objective) == ("converged", pytest.approx(5.57641, rel=1e-5))

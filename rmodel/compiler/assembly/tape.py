@@ -48,6 +48,12 @@ class _Level:
         local = np.zeros(shape[0], dtype=np.intp)
         local[targets] = np.arange(targets.size)
         self.forward, self.backward = _products(replace(terms, rows=local[terms.rows]), (targets.size, shape[1]))
+        # Sweeps number a level's targets from 0, and so touch no array as long as all of them.
+        self.own_slope_targets, self.own_first, self.own_second = (
+            local[self.slope_targets],
+            local[self.first],
+            local[self.second],
+        )
 
 
 def _joined(pairs: list[tuple[Array, Array]]) -> tuple[Array, Array]:
@@ -168,18 +174,19 @@ class Tape:
         adjoints = self.levels[-1].backward(outputs)
         for depth in reversed(range(len(self.levels) - 1)):
             level = self.levels[depth]
-            pulled = _summed(level.slope_targets, slopes[depth] * adjoints.take(level.slope_atoms), self.shape[0])
-            adjoints += level.backward((pulled + added(depth) if added else pulled).take(level.targets))
+            pulls = slopes[depth] * adjoints.take(level.slope_atoms)
+            pulled = _summed(level.own_slope_targets, pulls, level.targets.size)
+            adjoints += level.backward(pulled + added(depth) if added else pulled)
         return adjoints
 
-    def forward(self, slopes: list[Vector], direction: Vector) -> Vector:
-        """The change of every target. The direction may go on beyond the unknowns, to move atoms too."""
-        changes, targets = np.zeros(self.shape[1]), np.zeros(self.shape[0])
+    def forward(self, slopes: list[Vector], direction: Vector) -> list[Vector]:
+        """The change of each level's targets. The direction may go on beyond the unknowns, to move atoms too."""
+        changes, targets = np.zeros(self.shape[1]), []
         changes[: direction.size] = direction
         for level, own in zip(self.levels, slopes, strict=True):
-            targets[level.targets] = level.forward(changes)
+            targets.append(level.forward(changes))
             if own.size:
-                changes += np.bincount(level.slope_atoms, own * targets.take(level.slope_targets), changes.size)
+                changes += np.bincount(level.slope_atoms, own * targets[-1].take(level.own_slope_targets), changes.size)
         return targets
 
 
@@ -205,7 +212,7 @@ class _Evaluation:
         return _Lagrangian(self, (objective_weight, weights), adjoints)
 
     def jacobian_product(self, direction: Vector) -> Vector:
-        return self.tape.forward(self.slopes, direction)[1 : self.tape.rows + 1]
+        return self.tape.forward(self.slopes, direction)[-1][1:]
 
     def jacobian_transpose_product(self, weights: Vector) -> Vector:
         return self.lagrangian(0.0, weights).gradient
@@ -245,10 +252,11 @@ class _Lagrangian:
         tape, slopes = self.at.tape, self.at.slopes
         changes, outputs = tape.forward(slopes, direction), np.zeros(tape.rows + 1)
         if penalty_curvature is not None:
-            outputs[1:] = penalty_curvature * changes[1 : tape.rows + 1]
+            outputs[1:] = penalty_curvature * changes[-1][1:]
 
         def added(depth: int) -> Vector:
-            first, second, own, size = tape.levels[depth].first, tape.levels[depth].second, bends[depth], changes.size
-            return _summed(first, own * changes.take(second), size) + _summed(second, own * changes.take(first), size)
+            level, own, moves = tape.levels[depth], bends[depth], changes[depth]
+            first, second, size = level.own_first, level.own_second, moves.size
+            return _summed(first, own * moves.take(second), size) + _summed(second, own * moves.take(first), size)
 
         return tape.reverse(slopes, outputs, added)

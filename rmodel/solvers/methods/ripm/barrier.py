@@ -28,10 +28,6 @@ class Barrier:
     def is_falling(self) -> bool:
         return self._least < self._mu < self._first
 
-    @property
-    def has_stopped(self) -> bool:
-        return self._mu == self._first
-
     def begin(self, least_gap: float) -> None:
         """An outer iteration."""
         self._first, self._least = self._mu, least_gap / self._pairs

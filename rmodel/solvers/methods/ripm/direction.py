@@ -18,6 +18,8 @@ from rmodel.solvers.run import Run
 _LEAST_SHIFT, _MOST_SHIFT = 1e-14, 1e20
 _TO_BOUNDARY = 0.995
 _LEAST_CENTRING = 1e-3
+# A constraint's force over the objective's. Along a chain of n links it is rightly up to n.
+_HUGE = 1e5
 
 
 class Direction(NamedTuple):
@@ -63,12 +65,14 @@ class Directions:
         self._run.budget.counts["hessian"] += max(system.products - products, 1)
         return found
 
-    def with_least_multipliers(self, w: Interior) -> Interior:
+    def without_cancelling_multipliers(self, w: Interior, objective_slope: float) -> Interior:
         """Dependent rows keep any huge multipliers that cancel, whose rounding errors then swamp the gradient."""
-        held = w.y.copy()
+        held, scaling = w.y.copy(), self._run.scaling
         held[w.rows.barred] = 0.0
+        if not largest(held * scaling.row_sizes) > _HUGE * scaling.objective * objective_slope:
+            return w
         pull = w.point.gradient(w.evaluation.jacobian_transpose_product(held))
-        if not held.any() or (solved := self._system.solve(-pull, 0 * held)) is None:
+        if (solved := self._system.solve(-pull, 0 * held)) is None:
             return w
         least = solved[1].copy()
         least[w.rows.barred] = 0.0

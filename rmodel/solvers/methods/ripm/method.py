@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from rmodel.solvers.linalg.vectors import largest
 from rmodel.solvers.methods.ripm.barrier import Barrier
 from rmodel.solvers.methods.ripm.direction import Directions
 from rmodel.solvers.methods.ripm.filter import Filter
@@ -39,5 +40,5 @@ def ripm(run: Run, x: Assessment) -> Iterates:
             w, steps = moved[0], steps + 1
             w.report()
         x = yield replace(w.as_iterate(steps), is_exploring=barrier.is_falling)
-        if steps == _MOST_STEPS or (steps and w.s.size and barrier.has_stopped):
-            w = directions.with_least_multipliers(w)
+        if steps:
+            w = directions.without_cancelling_multipliers(w, largest(x.objective_gradient))
