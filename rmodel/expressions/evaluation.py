@@ -66,6 +66,9 @@ def evaluate(nodes: Sequence[Node], values: Mapping[Node, Any] | None = None, ke
 
 def _is_plain(node: Node) -> bool:
     """Whether running it as it is written costs less than the algebra that might improve it."""
+    # Only the algebra keeps the zeros of these out of products with infinite entries.
+    if any(arg.op.name in ("identity", "zeros", "diagonal_matrix") for arg in node.args):
+        return False
     return node.size < LARGE and not node.is_sparse and bool(node.op.numpy or not node.args)
 
 

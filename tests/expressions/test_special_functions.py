@@ -204,3 +204,11 @@ def test_the_builder_follows_numpy_and_writes_the_same_model(ours, theirs):
 def test_a_models_own_names_come_first():
     text = "param s = 2; param v = 3; param d = 5; param dist = 7; var eig in R; minimize (eig - svd - dist(eig/2))^2"
     assert rm.parse(text).solve()["eig"] == pytest.approx(-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [("eye(2)*w", [np.inf, 1]), ("diag([2, 3])*w", [np.inf, 3]), ("zeros(2, 2)*w", [0, 0]), ("w'*eye(2)", [np.inf, 1])],
+)
+def test_the_zeros_of_a_diagonal_matrix_do_not_meet_infinite_entries(text, value):
+    np.testing.assert_array_equal(np.ravel(reported(f"{text}; param w = [inf, 1]")), value)
