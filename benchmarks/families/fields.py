@@ -14,7 +14,7 @@ from scipy import linalg, sparse
 from scipy.spatial import KDTree
 
 from benchmarks.families.family import Data, Family
-from benchmarks.families.program import Program, total, unit
+from benchmarks.families.program import Program, grid_edges, total, unit
 from rmodel.arrays import Array
 
 
@@ -88,7 +88,7 @@ def _film(n: int) -> Data:
     """On the rim of an n×n grid, the spins wind twice about the vertical."""
     x, y = (axis.ravel() for axis in np.meshgrid(*[np.linspace(-1, 1, n)] * 2))
     nodes = np.arange(1, n * n + 1).reshape(n, n)
-    edges = np.vstack([np.column_stack([grid[:-1].ravel(), grid[1:].ravel()]) for grid in (nodes, nodes.T)])
+    edges = grid_edges(nodes)
     start = unit(np.column_stack([x**2 - y**2, 2 * x * y, 0.3 + 0.1 * x]))
     return {"E": edges, "rim": nodes.ravel()[np.maximum(abs(x), abs(y)) == 1], "S0": start}
 

@@ -101,6 +101,11 @@ def unit(X: Any) -> Any:
     return X / np.linalg.norm(X, axis=-1, keepdims=True)
 
 
+def grid_edges(nodes: Any) -> Any:
+    """The pairs of neighbours in a table of nodes."""
+    return np.vstack([np.column_stack([grid[:-1].ravel(), grid[1:].ravel()]) for grid in (nodes, nodes.T)])
+
+
 def trapezoids(states: Any, rates: Any, step: Any) -> Any:
     """The defects of the trapezoidal rule, with a row for each time."""
     return states[1:, :] - states[:-1, :] - step / 2 * (rates[1:, :] + rates[:-1, :])

@@ -18,7 +18,7 @@ from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from benchmarks.families.family import Data, Family
-from benchmarks.families.program import Program, total, trapezoids
+from benchmarks.families.program import Program, grid_edges, total, trapezoids
 from rmodel.arrays import Array
 
 
@@ -86,7 +86,7 @@ def boundary_control(p: Program, n: int) -> None:
 def _town(n: int) -> Data:
     """Two-way roads on an n×n grid. Everyone drives to the centre, whose row is left out."""
     rng, nodes = np.random.default_rng(0), np.arange(n * n).reshape(n, n)
-    ends = np.vstack([np.column_stack([grid[:-1].ravel(), grid[1:].ravel()]) for grid in (nodes, nodes.T)])
+    ends = grid_edges(nodes)
     ends = np.vstack([ends, ends[:, ::-1]])
     m = len(ends)
     incidence = sparse.csr_array((np.tile([1.0, -1.0], m), (ends.ravel(), np.arange(m).repeat(2))))

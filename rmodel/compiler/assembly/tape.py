@@ -140,7 +140,8 @@ class Tape:
                 factors[-products.atoms.size :] = weights[products.atoms]
             moving = np.flatnonzero(~is_fixed)
             at, slots = program.allocate(moving.size)
-            self._bends += [(depth, moving, at)] * bool(moving.size)
+            if moving.size:
+                self._bends.append((depth, moving, at))
             fixed = Terms.of(level.first[is_fixed], level.second[is_fixed], 0, factors[is_fixed])
             for bends in (fixed, Terms.of(level.first[moving], level.second[moving], slots)):
                 if not bends.size:

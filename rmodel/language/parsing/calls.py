@@ -6,9 +6,9 @@ import re
 from collections.abc import Collection
 from itertools import pairwise
 
-from rmodel.language.parsing.automaton import Token
+from rmodel.language.parsing.automaton import Token, make_token
 from rmodel.language.parsing.headings import outermost
-from rmodel.language.parsing.scanner import CLOSERS, OPERAND_STARTS, closing, make_token, start_of, stop_of
+from rmodel.language.parsing.scanner import CLOSERS, OPERAND_STARTS, closing
 from rmodel.language.vocabulary import FUNCTION_NAMES, UNSIZED
 
 _SYNONYMS = {
@@ -43,8 +43,8 @@ def _with_positive_parts(tokens: list[Token]) -> list[Token]:
     for token in tokens:
         if token.type == "POSITIVE_PART" and plain and plain[-1].type in ("CLOSE", "CLOSE_SQUARE"):
             place = closing(plain, len(plain) - 1, -1)
-            start, at = start_of(plain[place]), (start_of(token), stop_of(token))
-            if not (place and plain[place - 1].type == "NAME" and stop_of(plain[place - 1]) == start):
+            start, at = plain[place].start_pos, (token.start_pos, token.end_pos)
+            if not (place and plain[place - 1].type == "NAME" and plain[place - 1].end_pos == start):
                 plain[place : place + 1] = [make_token("NAME", "max", start, start), plain[place].update("OPEN", "(")]
                 plain[-1:] = [make_token("COMMA", ",", *at), make_token("NUMBER", "0", *at)]
                 token = token.update("CLOSE", ")")
@@ -79,7 +79,7 @@ def _with_round_brackets(tokens: list[Token], given: Collection[str]) -> list[To
 def _values(tokens: list[Token]) -> set[str]:
     """The names that stand somewhere as no function could."""
     ends = ((name, after) for name, after in pairwise(tokens) if after.type not in OPERAND_STARTS)
-    found = {str(a) for a, b in ends if a.type == "NAME" and (b.type != "LSQB" or stop_of(a) == start_of(b))}
+    found = {str(a) for a, b in ends if a.type == "NAME" and (b.type != "LSQB" or a.end_pos == b.start_pos)}
     return found | {str(name) for before, name in pairwise(tokens) if before.type in ("LET", "PARAM")}
 
 
@@ -95,7 +95,7 @@ def _with_big_operators(tokens: list[Token], given: Collection[str]) -> list[Tok
         if token.type != "NAME" or token not in found:
             plain.append(token)
             continue
-        at = start_of(token), stop_of(token)
+        at = token.start_pos, token.end_pos
         plain.append(token.update("BIG"))
         for place, index in enumerate(found[token][2]):
             plain += [
@@ -111,7 +111,7 @@ def _with_imaginary_units(tokens: list[Token], given: Collection[str]) -> list[T
     units = {"i", "j"}.difference(given)
     for before, token, after in zip(tokens, tokens[1:], [*tokens[2:], *tokens[:1]], strict=False):
         if token.type == "NAME" and (
-            before.type != "NUMBER" or stop_of(before) < start_of(token) or after.type == "POWER"
+            before.type != "NUMBER" or before.end_pos < token.start_pos or after.type == "POWER"
         ):
             units.discard(token)
     if not units or "im" in given or any(token.type == "NAME" and token == "im" for token in tokens):
@@ -145,7 +145,7 @@ def _bracket_argument(rest: list[Token]) -> None:
     following = rest[after] if after >= 0 else None
     is_function = following is not None and following.type == "NAME" and following in _NEED_NO_BRACKETS
     if following is None or is_function or following.type not in (*OPERAND_STARTS, "TIMES"):
-        start, stop = start_of(rest[-1]), stop_of(rest[after + 1])
+        start, stop = rest[-1].start_pos, rest[after + 1].end_pos
         rest.insert(after + 1, make_token("CLOSE", ")", stop, stop))
         rest.append(make_token("OPEN", "(", start, start))
 

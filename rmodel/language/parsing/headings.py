@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from rmodel.language.parsing.automaton import Token
-from rmodel.language.parsing.scanner import CLOSERS, closing, make_token, start_of, stop_of
+from rmodel.language.parsing.automaton import Token, make_token
+from rmodel.language.parsing.scanner import CLOSERS, closing
 from rmodel.language.syntax import Document
 
 Line = list[Token]
@@ -83,7 +83,7 @@ def _with_loop(line: Line) -> Line:
             for part in line[: place - (line[place - 1].type == "COMMA")]:
                 is_member = part.type == "NAME" and part.endswith(f"_{index}") and head[-1].type in ("VAR", "COMMA")
                 subscript = [_at("LSQB", "[", part), _at("NAME", index, part), _at("CLOSE_SQUARE", "]", part)]
-                subscript[0].start_pos = stop_of(part)
+                subscript[0].start_pos = part.end_pos
                 head += [part.update(value=part.rpartition("_")[0]), *subscript] if is_member else [part]
             if any(part.type == "LSQB" for part in head):
                 return [*head, token.update("FOR", "for"), *line[place + 1 :]]
@@ -108,7 +108,7 @@ def _interval(document: Document, line: Line) -> tuple[Line, Line, Line, Line] |
         return None
     end = closing(line, place + 1)
     ends = split(line[place + 2 : end], "SEPARATOR")
-    if document.text[start_of(line[place + 1])] != "[" or len(ends) != 2 or line[place + 2 + len(ends[0])] != ",":
+    if document.text[line[place + 1].start_pos] != "[" or len(ends) != 2 or line[place + 2 + len(ends[0])] != ",":
         return None
     return line[:place], ends[0], ends[1], line[end + 1 :]
 
@@ -128,4 +128,4 @@ def _kinds(tokens: Line) -> str:
 
 
 def _at(kind: str, value: str, place: Token) -> Token:
-    return make_token(kind, value, start_of(place), stop_of(place))
+    return make_token(kind, value, place.start_pos, place.end_pos)

@@ -24,8 +24,6 @@ from rmodel.language.parsing.scanner import (
     OPERAND_STARTS,
     closing,
     make_token,
-    start_of,
-    stop_of,
 )
 from rmodel.language.syntax import Document
 
@@ -54,14 +52,14 @@ def statements(document: Document, tokens: list[Token]) -> Iterator[Line]:
         for statement in _split_constraints(line, variables):
             if len(statement) > 1 and statement[0].type == "NAME" and statement[1].type == "COLON":
                 statement[:2] = [statement[0].update("LABEL")]
-            stop, has_label = stop_of(statement[-1]), statement[0].type == "LABEL"
+            stop, has_label = statement[-1].end_pos, statement[0].type == "LABEL"
             if statement[0].type not in KEYWORDS:
                 statement[has_label:] = with_interval_as_bounds(document, statement[has_label:])
             yield [*statement, make_token("_STOP", "", stop, stop)]
 
 
 def span_of(document: Document, first: Token, last: Token | None = None) -> Span:
-    return document.between(start_of(first), stop_of(first if last is None else last))
+    return document.between(first.start_pos, (first if last is None else last).end_pos)
 
 
 @dataclass
@@ -157,7 +155,7 @@ class _Brackets:
         elif kind == "CLOSE_SQUARE" and previous.type == "SEPARATOR":
             self.kept.pop()
             rows.separators.pop()
-        elif previous.type in OPERAND_ENDS and stop_of(previous) < start_of(token) and self._starts_entry(place):
+        elif previous.type in OPERAND_ENDS and previous.end_pos < token.start_pos and self._starts_entry(place):
             on_new_line = self.tokens[place - 1].type == "NEWLINE"
             if not self._between_numbers(place) and not (on_new_line and kind != "SIGN" and self._row_has_commas()):
                 remedy = "Put commas between entries, ; between rows and * between factors: [a, -b; 2*c, d]."
@@ -170,7 +168,7 @@ class _Brackets:
                 rows.spaced_product = rows.spaced_product or error
                 return token
             rows.separators.append(";" if on_new_line else " ")
-            self.kept.append(make_token("SEPARATOR", "\n" if on_new_line else " ", stop_of(previous), start_of(token)))
+            self.kept.append(make_token("SEPARATOR", "\n" if on_new_line else " ", previous.end_pos, token.start_pos))
         return token
 
     def _starts_entry(self, place: int) -> bool:
@@ -178,7 +176,7 @@ class _Brackets:
         if token.type != "SIGN" or place + 1 == len(self.tokens):
             return token.type in OPERAND_STARTS or token.type == "LSQB"
         following = self.tokens[place + 1]
-        return following.type != "NEWLINE" and stop_of(token) == start_of(following)
+        return following.type != "NEWLINE" and token.end_pos == following.start_pos
 
     def _row_has_commas(self) -> bool:
         """Then a line end with no comma ends the row, and does not stand between two factors."""
@@ -198,11 +196,11 @@ class _Brackets:
         place += place + 1 < len(self.tokens) and _is_imaginary(*self.tokens[place : place + 2])
         if place + 1 == len(self.tokens) or self.tokens[place + 1].type in _ENTRY_BOUNDS:
             return True
-        return stop_of(self.tokens[place]) < start_of(self.tokens[place + 1]) and self._starts_entry(place + 1)
+        return self.tokens[place].end_pos < self.tokens[place + 1].start_pos and self._starts_entry(place + 1)
 
 
 def _is_imaginary(number: Token, unit: Token) -> bool:
-    return (number.type, unit.type) == ("NUMBER", "NAME") and unit == "im" and stop_of(number) == start_of(unit)
+    return (number.type, unit.type) == ("NUMBER", "NAME") and unit == "im" and number.end_pos == unit.start_pos
 
 
 def _lines(document: Document, tokens: list[Token]) -> Iterator[Line]:
@@ -245,8 +243,8 @@ def _join_signed_lines(document: Document, lines: Iterator[Line]) -> Iterator[Li
     for line in lines:
         compares = any(token.type in ("RELATION", "EQUAL") for _, token in outermost(line))
         if statement and line and line[0].type == "SIGN" and statement[0].type != "SUBJECT_TO":
-            indented = document.column(start_of(line[0])) > document.column(start_of(statement[0]))
-            spaced = len(line) > 1 and stop_of(line[0]) < start_of(line[1])
+            indented = document.column(line[0].start_pos) > document.column(statement[0].start_pos)
+            spaced = len(line) > 1 and line[0].end_pos < line[1].start_pos
             if not (complete and compares):
                 is_ambiguous = complete and not (indented or spaced)
                 complete = complete or compares

@@ -22,7 +22,7 @@ from rmodel.language.parsing.automaton import Automaton, Parse, Token, Unexpecte
 from rmodel.language.parsing.calls import with_plain_calls
 from rmodel.language.parsing.headings import Line
 from rmodel.language.parsing.layout import KEYWORDS, span_of, statements, with_equalities
-from rmodel.language.parsing.scanner import OPERAND_ENDS, OPERAND_STARTS, Scanner, start_of, stop_of
+from rmodel.language.parsing.scanner import OPERAND_ENDS, OPERAND_STARTS, Scanner
 from rmodel.language.parsing.sets import with_plain_sets
 from rmodel.language.parsing.tree_builder import Refusal, TreeBuilder
 from rmodel.language.syntax import Let, Listed, Source, Statement
@@ -43,7 +43,7 @@ def parse_text(
     parser = Parse(_grammar()[0])
     under_subject_to, implied = False, []
     for line in statements(source, tokens):
-        if line[0].type in ("LET", "PARAM") and start_of(line[0]) == stop_of(line[0]):
+        if line[0].type in ("LET", "PARAM") and line[0].start_pos == line[0].end_pos:
             implied.append(line[1])
         if under_subject_to and line[0].type not in KEYWORDS:
             line = with_equalities(line)
@@ -122,7 +122,7 @@ def _scan(text: str, file: str, folder: Path | None, given: Collection[str] = ()
     source.names = frozenset(names.union(*map(letters_of, names)))
     source.uses_at_sign = any(token.type == "TIMES" and token == "@" for token in tokens)
     calls = (name for name, after in pairwise(tokens) if name.type == "NAME" and after.type == "OPEN")
-    source.random_calls = [start_of(name) for name in calls if name in RANDOM_FUNCTIONS]
+    source.random_calls = [name.start_pos for name in calls if name in RANDOM_FUNCTIONS]
     return source, tokens
 
 
@@ -175,8 +175,8 @@ def _refuse_products_as_names(source: Source, implied: list[Token]) -> None:
 
 def _text_of(source: Source, line: Line) -> str:
     """With the keyword in full, as the hints expect it."""
-    first = f"{line[0][:3]}imize" if line[0].type == "SENSE" else source.text[start_of(line[0]) : stop_of(line[0])]
-    return first + source.text[stop_of(line[0]) : stop_of(line[-1])]
+    first = f"{line[0][:3]}imize" if line[0].type == "SENSE" else source.text[line[0].start_pos : line[0].end_pos]
+    return first + source.text[line[0].end_pos : line[-1].end_pos]
 
 
 def _refuse_ambiguous_spacing(source: Source, line: Line) -> None:
@@ -215,11 +215,11 @@ def _refuse_equation_number(source: Source, line: Line) -> None:
 def _syntax_error(source: Source, line: Line, error: UnexpectedToken) -> ParseError:
     token, text = error.token, _text_of(source, line)
     remedy = statement_remedy(text)
-    if _LOOP_WITHOUT_FOR.search(source.text, max(start_of(token) - 60, 0), stop_of(token)):
+    if _LOOP_WITHOUT_FOR.search(source.text, max(token.start_pos - 60, 0), token.end_pos):
         example = "var x[i] in M" if line[0].type == "VAR" else "sum(x[i] for i in 1:n), or x[i] >= 0"
         remedy = f"An index set starts with for: {example} for i in 1:n."
         return ParseError(f"unexpected {token}", remedy, span_of(source, token))
-    if any(part.type == "BIG" for part in line[:-1] if start_of(token) - 20 < start_of(part) < start_of(token)):
+    if any(part.type == "BIG" for part in line[:-1] if token.start_pos - 20 < part.start_pos < token.start_pos):
         remedy = LIMITS_REMEDY
     if token.type == "_STOP":
         remedy = remedy or f"Something must follow {line[-2]}."

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from itertools import pairwise
 
-from rmodel.language.parsing.automaton import Token
-from rmodel.language.parsing.scanner import closing, make_token, start_of, stop_of
+from rmodel.language.parsing.automaton import Token, make_token
+from rmodel.language.parsing.scanner import closing
 from rmodel.language.syntax import Document
 from rmodel.language.vocabulary import CONSTANTS, FUNCTION_NAMES
 
@@ -46,7 +46,7 @@ def with_keyword(line: list[Token]) -> list[Token] | None:
         return None
     used = {str(name) for name, after in pairwise([*line, line[0]]) if name.type == "NAME" and after.type != "EQUAL"}
     keyword = "let" if used - FUNCTION_NAMES - CONSTANTS.keys() or head.end() > 2 else "param"
-    return [make_token(keyword.upper(), keyword, start_of(line[0]), start_of(line[0])), *line]
+    return [make_token(keyword.upper(), keyword, line[0].start_pos, line[0].start_pos), *line]
 
 
 def with_plain_sizes(document: Document, line: list[Token]) -> list[Token]:
@@ -57,15 +57,15 @@ def with_plain_sizes(document: Document, line: list[Token]) -> list[Token]:
         first, last = place + 2, closing(line, place + 1)
         if last <= first:
             continue
-        if joined := _JOINED_SIZES.fullmatch(document.text, start_of(line[first]), stop_of(line[last - 1])):
+        if joined := _JOINED_SIZES.fullmatch(document.text, line[first].start_pos, line[last - 1].end_pos):
             rows, columns = (
                 make_token("NUMBER" if joined[k].isdigit() else "NAME", joined[k], *joined.span(k)) for k in (1, 2)
             )
             line[first:last] = [rows, make_token("COMMA", ",", joined.end(1), joined.start(2)), columns]
             continue
         for inner in range(first + 1, last - 1):
-            if document.text[start_of(line[inner]) - 1 : stop_of(line[inner]) + 1] == " x " or (
-                document.text[start_of(line[inner])] == "×"
+            if document.text[line[inner].start_pos - 1 : line[inner].end_pos + 1] == " x " or (
+                document.text[line[inner].start_pos] == "×"
             ):
                 line[inner] = line[inner].update("COMMA", ",")
     return line

@@ -67,14 +67,6 @@ _SUBSCRIPTS = re.compile(r"_\{?([^\W\d_]+)|\w\[([^\]]*)")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
 
 
-def start_of(token: Token) -> int:
-    return token.start_pos
-
-
-def stop_of(token: Token) -> int:
-    return token.end_pos
-
-
 def closing(tokens: list[Token], opening: int, step: int = 1) -> int:
     """The place of the bracket that matches this one, or else of the last token. A step of -1 looks back."""
     depth, place = 0, opening
@@ -131,7 +123,7 @@ class Scanner:
             if kind == "COMMENT":
                 if previous == "NEWLINE" and value.rstrip() == "%{":
                     position = _end_of_block_comment(document, start)
-                if previous in OPERAND_ENDS and stop_of(tokens[-1]) == start and _PERCENT.match(value):
+                if previous in OPERAND_ENDS and tokens[-1].end_pos == start and _PERCENT.match(value):
                     remedy = "Write 0.05 for 5%, and mod(a, b) for a remainder. Put a space before a comment."
                     span = document.between(start, start + 1)
                     raise ParseError("this % could start a comment or be part of the formula", remedy, span)
@@ -183,7 +175,7 @@ class Scanner:
             limits_end = token if ends_limits else None
             if kind == "LSQB" and not after_operand:
                 token = _open_matrix(text, start)
-                position = stop_of(token)
+                position = token.end_pos
             tokens.append(token)
             previous = token.type
         return tokens
@@ -210,7 +202,7 @@ def _brace_as_bracket(tokens: list[Token], start: int) -> str | None:
     """In `A^{-1}`, `sum_{i=1}` and `x_{i+1}`, which drops its underscore; also `max{a, b}` and `in {1, 2}`."""
     if tokens and (tokens[-1].type == "IN" or (tokens[-1].type == "NAME" and tokens[-1] in ("min", "max"))):
         return "[" if tokens[-1].type == "IN" else "("
-    if not tokens or stop_of(last := tokens[-1]) != start:
+    if not tokens or (last := tokens[-1]).end_pos != start:
         return None
     if last.type == "NAME" and len(last) > 1 and last.endswith("_"):
         tokens[-1] = last.update(value=last[:-1])

@@ -10,7 +10,7 @@ from typing import Any
 
 from rmodel.language import syntax as s
 from rmodel.language.parsing.automaton import Token
-from rmodel.language.parsing.scanner import plain_name, start_of, stop_of
+from rmodel.language.parsing.scanner import plain_name
 from rmodel.language.parsing.sets import NO_SET, POWERS, sphere_size
 from rmodel.language.syntax_hints import LIMITS_REMEDY, PLOT_REMEDY, SPACE_REMEDY
 
@@ -77,7 +77,7 @@ def _body(parts: Parts) -> s.Element | None:
     (name, index), body, loops = _padded(parts, 3)
     if index and not (loops and isinstance(index, s.Name) and [loop.names for loop in loops] == [[index.name]]):
         remedy = f"Write {name}[i] = ... for i in 1:n, or name the whole: {name} = ..."
-        raise Refusal(f"{name} is defined all at once, not entry by entry", remedy, start_of(name), index.stop + 1)
+        raise Refusal(f"{name} is defined all at once, not entry by entry", remedy, name.start_pos, index.stop + 1)
     return s.Family(body.start, loops[-1].stop, body, loops, index=index) if loops else body
 
 
@@ -123,11 +123,11 @@ class TreeBuilder:
 
     def variables(self, parts: Parts) -> list[s.Var]:
         members = [part for part in parts if isinstance(part, tuple)]
-        after = stop_of(members[-1][0])
+        after = members[-1][0].end_pos
         given = {kind: part for option in parts[len(members) :] for kind, part in option.items()}
-        manifold = given.get("space") or s.Call(start_of(members[0][0]), after, NO_SET, [])
+        manifold = given.get("space") or s.Call(members[0][0].start_pos, after, NO_SET, [])
         init, bound = given.get("init"), given.get("bound")
-        return [s.Var(start_of(x), stop_of(x), str(x), init, manifold, count, bound) for x, count in members]
+        return [s.Var(x.start_pos, x.end_pos, str(x), init, manifold, count, bound) for x, count in members]
 
     def in_space(self, parts: Parts) -> dict[str, s.Call]:
         (head,) = parts
@@ -143,10 +143,10 @@ class TreeBuilder:
         name, operator, last = parts[0], parts[1], parts[-1]
         sizes = parts[3] if len(parts) == 5 else [self._atom(last)]
         if name == "S" and len(sizes) == 1 and (size := sphere_size(sizes[0])):
-            return s.Call(start_of(name), stop_of(last), "Sphere", [size])
+            return s.Call(name.start_pos, last.end_pos, "Sphere", [size])
         if name not in POWERS or (name == "S" and len(sizes) > 1) or operator != "^":
-            raise Refusal(f"cannot read {name}^... as a set", SPACE_REMEDY, start_of(name), stop_of(last))
-        return s.Call(start_of(name), stop_of(last), POWERS[name], sizes)
+            raise Refusal(f"cannot read {name}^... as a set", SPACE_REMEDY, name.start_pos, last.end_pos)
+        return s.Call(name.start_pos, last.end_pos, POWERS[name], sizes)
 
     def _atom(self, token: Token) -> s.Element:
         return self.name([token]) if token.type == "NAME" else self.number([token])
@@ -168,7 +168,7 @@ class TreeBuilder:
                 remedy = f"Write let {name}(a, b) = ..., or for a family let {name}[i] = ... for i in 1:n."
                 raise Refusal("each argument needs a name of its own", remedy, parameter.start, parameter.stop)
             parameters.append(parameter.name)
-        return s.Function(start_of(name), stop_of(name), str(name), parts[-1], parameters)
+        return s.Function(name.start_pos, name.end_pos, str(name), parts[-1], parameters)
 
     def definition(self, parts: Parts) -> s.Let:
         name, index, body = self.name(parts[0]), parts[0][1], parts[1]
@@ -185,11 +185,11 @@ class TreeBuilder:
     def plot(self, parts: Parts) -> s.Plot:
         call = parts[1]
         if not isinstance(call, s.Call):
-            raise Refusal("a plot needs its kind", PLOT_REMEDY, start_of(parts[0]), call.stop)
+            raise Refusal("a plot needs its kind", PLOT_REMEDY, parts[0].start_pos, call.stop)
         return s.Plot(call.start, call.stop, call.name, None, call.arguments)
 
     def objective(self, parts: Parts) -> s.Objective:
-        return s.Objective(start_of(parts[0]), stop_of(parts[0]), parts[0][:3] + "imize", parts[1])
+        return s.Objective(parts[0].start_pos, parts[0].end_pos, parts[0][:3] + "imize", parts[1])
 
     def subject_to(self, parts: Parts) -> list[s.Statement]:
         return []
@@ -199,7 +199,7 @@ class TreeBuilder:
         return s.Constraint(parts[0].start, parts[0].stop, name, parts[0], parts[1] if len(parts) > 1 else [])
 
     def name(self, parts: Parts) -> s.Name:
-        return s.Name(start_of(parts[0]), stop_of(parts[0]), str(parts[0]))
+        return s.Name(parts[0].start_pos, parts[0].end_pos, str(parts[0]))
 
     def call(self, parts: Parts) -> s.Call:
         name, arguments = str(parts[0]), parts[2] if len(parts) == 4 else []
@@ -207,7 +207,7 @@ class TreeBuilder:
             case [s.Delimited(name="abs") as bars] if name in ("sum", "max", "min", "mean"):
                 # There is nothing to reduce in a determinant or a norm, so these bars work entry by entry.
                 arguments = [s.Call(bars.start, bars.stop, "abs", bars.arguments)]
-        return s.Call(start_of(parts[0]), stop_of(parts[-1]), name, arguments)
+        return s.Call(parts[0].start_pos, parts[-1].end_pos, name, arguments)
 
     def test(self, parts: Parts) -> s.Element:
         return _logic("or", parts)
@@ -216,7 +216,7 @@ class TreeBuilder:
         return _logic("and", parts)
 
     def negation(self, parts: Parts) -> s.Element:
-        return s.Not(start_of(parts[0]), parts[1].stop, parts[1])
+        return s.Not(parts[0].start_pos, parts[1].stop, parts[1])
 
     def comparison(self, parts: Parts) -> s.Element:
         return _chain(s.Compare, parts)
@@ -238,7 +238,7 @@ class TreeBuilder:
 
     def signed(self, parts: Parts) -> s.Element:
         sign, operand = parts
-        return s.Negative(start_of(sign), operand.stop, operand) if sign == "-" else operand
+        return s.Negative(sign.start_pos, operand.stop, operand) if sign == "-" else operand
 
     def run(self, parts: Parts) -> s.Element:
         # On a page, the 1 of `P 1`, `x'1` and `a 1'` is the vector of ones.
@@ -265,24 +265,24 @@ class TreeBuilder:
         return s.Power(base.start, exponent.stop, base, str(operator), exponent)
 
     def transpose(self, parts: Parts) -> s.Element:
-        return s.Transpose(parts[0].start, stop_of(parts[1]), parts[0], parts[1] == "'")
+        return s.Transpose(parts[0].start, parts[1].end_pos, parts[0], parts[1] == "'")
 
     def index(self, parts: Parts) -> s.Element:
-        return s.Index(parts[0].start, stop_of(parts[2]), parts[0], parts[1])
+        return s.Index(parts[0].start, parts[2].end_pos, parts[0], parts[1])
 
     def number(self, parts: Parts) -> s.Element:
         token = parts[0]
         value = float(token.replace("−", "-"))
         if math.isinf(value):
-            raise Refusal("this number is too large", "For no bound, write inf.", start_of(token), stop_of(token))
-        return s.Number(start_of(token), stop_of(token), value)
+            raise Refusal("this number is too large", "For no bound, write inf.", token.start_pos, token.end_pos)
+        return s.Number(token.start_pos, token.end_pos, value)
 
     def ones(self, parts: Parts) -> s.Element:
-        return s.Unsized(start_of(parts[0]), stop_of(parts[0]), "e")
+        return s.Unsized(parts[0].start_pos, parts[0].end_pos, "e")
 
     def delimited(self, parts: Parts) -> s.Element:
         opener, arguments, closer = parts
-        name, start, stop = _DELIMITED[opener], start_of(opener), stop_of(closer)
+        name, start, stop = _DELIMITED[opener], opener.start_pos, closer.end_pos
         subscript = _NORMS.get(plain_name(str(closer)), plain_name(str(closer)))
         if len(arguments) != (2 if name == "dot" else 1) or type(arguments[0]) is s.Generator:
             raise Refusal(f"cannot read this as {name}(...)", "Write |x|, ||x|| or <a, b>.", start, stop)
@@ -292,22 +292,22 @@ class TreeBuilder:
         return s.Delimited(start, stop, name, arguments, subscript)
 
     def numbers(self, parts: Parts) -> s.Element:
-        return s.Number(start_of(parts[0]), stop_of(parts[0]), parts[0].value)
+        return s.Number(parts[0].start_pos, parts[0].end_pos, parts[0].value)
 
     def string(self, parts: Parts) -> s.Element:
-        return s.Text(start_of(parts[0]), stop_of(parts[0]), str(parts[0]))
+        return s.Text(parts[0].start_pos, parts[0].end_pos, str(parts[0]))
 
     def end(self, parts: Parts) -> s.Element:
-        return s.End(start_of(parts[0]), stop_of(parts[0]))
+        return s.End(parts[0].start_pos, parts[0].end_pos)
 
     def whole(self, parts: Parts) -> s.Element:
-        return s.Whole(start_of(parts[0]), stop_of(parts[0]))
+        return s.Whole(parts[0].start_pos, parts[0].end_pos)
 
     def group(self, parts: Parts) -> s.Element:
-        return s.Group(start_of(parts[0]), stop_of(parts[2]), parts[1])
+        return s.Group(parts[0].start_pos, parts[2].end_pos, parts[1])
 
     def matrix(self, parts: Parts) -> s.Element:
-        start, stop = start_of(parts[0]), stop_of(parts[-1])
+        start, stop = parts[0].start_pos, parts[-1].end_pos
         separators = {str(separator) for separator in parts[2:-1:2]}
         if {";", "\n"} <= separators:
             remedy = "End every row with ; and put a comma where a row runs on to the next line."
@@ -320,12 +320,12 @@ class TreeBuilder:
         return s.Matrix(start, stop, rows, separators == {","})
 
     def comprehension(self, parts: Parts) -> s.Element:
-        return s.Comprehension(start_of(parts[0]), stop_of(parts[3]), parts[1], parts[2])
+        return s.Comprehension(parts[0].start_pos, parts[3].end_pos, parts[1], parts[2])
 
     def big_operator(self, parts: Parts) -> s.Element:
         sign, _, loops, term = parts
-        generator = s.Generator(start_of(sign), term.stop, term, loops)
-        return s.Call(start_of(sign), term.stop, _BIG_OPERATORS.get(sign[0], sign.partition("_")[0]), [generator])
+        generator = s.Generator(sign.start_pos, term.stop, term, loops)
+        return s.Call(sign.start_pos, term.stop, _BIG_OPERATORS.get(sign[0], sign.partition("_")[0]), [generator])
 
     def counted(self, parts: Parts) -> list[s.Loop]:
         count = next(place for place, part in enumerate(parts) if isinstance(part, s.Element))
@@ -345,7 +345,7 @@ class TreeBuilder:
         return [s.Generator(parts[0].start, parts[1][-1].stop, parts[0], parts[1])]
 
     def keyword(self, parts: Parts) -> s.Element:
-        return s.Keyword(start_of(parts[0]), parts[1].stop, parts[1], str(parts[0]))
+        return s.Keyword(parts[0].start_pos, parts[1].stop, parts[1], str(parts[0]))
 
     def loops(self, parts: Parts) -> list[s.Loop]:
         flat = [
@@ -376,4 +376,4 @@ class TreeBuilder:
 
     def loop(self, parts: Parts) -> s.Loop:
         names = [str(token) for token in parts[:-1] if token.type == "NAME"]
-        return s.Loop(start_of(parts[0]), parts[-1].stop, parts[-1], names)
+        return s.Loop(parts[0].start_pos, parts[-1].stop, parts[-1], names)

@@ -62,7 +62,9 @@ class SparseSystem(KKTSystem):
         self._values, self._level = program.blank(), 0
         self._lower, self._units = self._upper.T, np.ones(self.unknowns)
         self._solver: Any = None
-        self._loads, self._next_trial, self._was_dropped, self._next_easing = 0, 0, False, 0
+        # The loads so far, and those at which no regularisation, and a lower level of it, are next tried.
+        self._loads = self._next_trial = self._next_easing = 0
+        self._was_dropped = False
         self._graph, self._is_refined = Graph.of(self._upper), False
         self.fill, self.shift = banded_fill(self._graph), math.inf
         """The last shift that gave the right inertia."""

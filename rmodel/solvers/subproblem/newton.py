@@ -72,9 +72,8 @@ class Newton:
     def _model_step(self, trial: Trial, enough: float) -> Step:
         run, step = trial.merit.run, None
         # With no penalty to make it ill-conditioned, even a tiny problem begins with CG.
-        is_small = (run.is_tiny and bool(run.problem.rows or self._cg_struggles)) or (
-            trial.point.value.size <= thresholds.DENSE and self._cg_struggles >= 3
-        )
+        struggles_allowed = 3 if not run.is_tiny else 0 if run.problem.rows else 1
+        is_small = trial.point.value.size <= thresholds.DENSE and self._cg_struggles >= struggles_allowed
         if run.algebra.is_direct and run.problem.cone.is_entrywise and not run.is_tiny:
             step = self._direct_step(trial, self._radius)
         elif run.algebra.is_direct or (is_small and run.algebra.wanted != "iterative"):
