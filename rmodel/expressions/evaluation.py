@@ -54,7 +54,7 @@ def evaluate(nodes: Sequence[Node], values: Mapping[Node, Any] | None = None, ke
     if any(leaf is not node for node, leaf in leaves.items()):
         nodes = substitute(nodes, leaves)
     steps = expand(nodes)
-    if not all(map(_is_plain, walk(steps))):
+    if not all(map(is_plain, walk(steps))):
         steps = Planner()(Normaliser()(steps, exact_roots=not keep_sparse))
     with np.errstate(all="ignore"):
         results = transform(steps if keep_sparse else [dense(step) for step in steps], run_step, known)
@@ -64,10 +64,10 @@ def evaluate(nodes: Sequence[Node], values: Mapping[Node, Any] | None = None, ke
     ]
 
 
-def _is_plain(node: Node) -> bool:
+def is_plain(node: Node) -> bool:
     """Whether running it as it is written costs less than the algebra that might improve it."""
     # Only the algebra keeps the zeros of these out of products with infinite entries.
-    if any(arg.op.name in ("identity", "zeros", "diagonal_matrix") for arg in node.args):
+    if any(arg.is_sparse or arg.op.name in ("identity", "zeros", "diagonal_matrix") for arg in node.args):
         return False
     return node.size < LARGE and not node.is_sparse and bool(node.op.numpy or not node.args)
 

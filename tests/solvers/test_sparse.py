@@ -204,3 +204,11 @@ def test_ralm_gets_below_the_rounding_error_of_its_stiff_penalty():
     result = model.solve(data, solver="ralm")
     # IPOPT's optimum.
     assert (result.status, result.objective) == ("converged", pytest.approx(5.57641, rel=1e-5))
+
+
+def test_an_infinite_bound_behind_an_identity_leaves_the_others_finite():
+    text = "param u; var x in R(150) init 0; minimize sumsq(x - 2) + sumsq(diff(x)); subject to x <= eye(150)*u"
+    result = rm.parse(text).solve({"u": np.append(np.inf, np.ones(149))})
+    # The free entry lies halfway between 2 and its neighbour's 1.
+    assert (result.status, result.solver) == ("converged", "ripm")
+    assert result.objective == pytest.approx(149.5, rel=1e-6)

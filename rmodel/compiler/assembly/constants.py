@@ -11,7 +11,7 @@ from rmodel.arrays import Array
 from rmodel.compiler.assembly.linear import broadcast_from, grid
 from rmodel.expressions import Node
 from rmodel.expressions.analysis.sparsity import LARGE
-from rmodel.expressions.evaluation import run_step
+from rmodel.expressions.evaluation import is_plain, run_step
 
 
 class Constants:
@@ -22,7 +22,7 @@ class Constants:
         """A SciPy matrix, where the algebra finds a large one to be sparse."""
         if node not in self._values:
             steps = ex.walk([node], self._values)
-            if node.args and any(map(_needs_algebra, steps)):
+            if node.args and not all(map(is_plain, steps)):
                 self._values[node] = ex.evaluate([node], keep_sparse=True)[0]
             else:
                 ex.transform([node], self._step, self._values)
@@ -84,11 +84,6 @@ class Constants:
     @staticmethod
     def _step(node: Node, args: list[Any]) -> Any:
         return run_step(node, [_dense(arg) for arg in args])
-
-
-def _needs_algebra(node: Node) -> bool:
-    is_normal_form = bool(node.args) and not node.op.numpy
-    return is_normal_form or node.size >= LARGE or any(arg.is_sparse for arg in node.args)
 
 
 def _dense(value: Any) -> Any:
